@@ -1,0 +1,1 @@
+"""Hamilton-Jacobi-Bellman and Isaacs equations by piecewise constant policy timestepping."""

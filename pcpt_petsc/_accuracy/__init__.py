@@ -1,0 +1,1 @@
+"""Refinement, extrapolation and checks by simulation."""

@@ -1,0 +1,1 @@
+"""Arguments, tables, progress and plots."""

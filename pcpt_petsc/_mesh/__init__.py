@@ -1,0 +1,1 @@
+"""Grids, simplicial meshes, mesh files and point location."""

@@ -1,0 +1,1 @@
+"""What the user states: domain, coefficients, controls, boundaries and dates."""

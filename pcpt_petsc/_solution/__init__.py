@@ -1,0 +1,1 @@
+"""Values, policies, derivatives and their files."""

@@ -1,0 +1,1 @@
+"""Coefficients in, monotone rows out; and interpolation weights."""

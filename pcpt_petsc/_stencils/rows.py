@@ -1,0 +1,66 @@
+"""Monotone rows: the discrete form of ½ tr(C D²u) + drift·Du on some of a mesh's nodes.
+
+Row i reads Σ weight · (u[column] − u[i]) + fluxes, with every weight ≥ 0. Row numbers count from
+the first node that was asked for; columns are node numbers in the whole mesh.
+"""
+
+from __future__ import annotations
+
+import enum
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+
+
+class Side(enum.Enum):
+    """What a stencil may assume of a part of the boundary."""
+
+    FIXED = "the values there are given"
+    REFLECTING = "the outward normal derivative is given"
+    CUT = "the domain is cut short: the far field's gradient stands in for what is missing"
+    NATURAL = "nothing diffuses across it; drift that points out is treated as at a cut"
+
+
+@dataclass(frozen=True)
+class Links:
+    """Weights in coordinate form. Repeated pairs add up."""
+
+    rows: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    columns: Ints = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    weights: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True)
+class Flux:
+    """Terms that boundary data supply. A row may appear more than once.
+
+    On the reflecting side `side`, each row gains |vector| · (normal derivative at its point).
+    With `side` None, a cut, it gains vector · (the far field's gradient at its point).
+    """
+
+    side: str | None
+    rows: Ints
+    points: Floats
+    vectors: Floats
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Weights toward the two neighbours along one integer direction of a grid."""
+
+    direction: tuple[int, ...]
+    stride: int
+    rows: Ints
+    forward: Floats
+    backward: Floats
+
+
+@dataclass(frozen=True)
+class Part:
+    """A monotone operator. A stencil is a list of parts, which add up."""
+
+    links: Links = field(default_factory=Links)
+    fluxes: tuple[Flux, ...] = ()
+    lines: Lines | None = None
