@@ -1,16 +1,70 @@
-"""Run meshio's readers without letting them print, exit or accept half a file."""
+"""Run meshio's readers without letting them print or exit."""
 
 from __future__ import annotations
 
 import contextlib
-import importlib
 import io
 import warnings
 from pathlib import Path
 from typing import Any
 
 from .._errors import FileError, ProblemError
+from .msh import is_gmsh, read_gmsh
 
 
 def load(path: Path) -> Any:
-    return path
+    """The file as a meshio mesh."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise FileError(f"Cannot read the mesh file {path}: {reason}. Check the path.") from None
+    if not head.strip():
+        raise ProblemError("The file is empty. Export the mesh again.")
+    chatter = io.StringIO()
+    try:
+        with (
+            contextlib.redirect_stdout(chatter),
+            contextlib.redirect_stderr(chatter),
+            warnings.catch_warnings(),
+        ):
+            warnings.simplefilter("ignore")
+            return read_gmsh(path) if is_gmsh(head) else _read_by_extension(path)
+    except ProblemError:
+        raise
+    except ImportError as error:
+        raise FileError(
+            f"Reading {path} needs the package {error.name}: pip install {error.name}"
+        ) from None
+    except OSError as error:
+        raise FileError(
+            f"Cannot read {path} or a file that it refers to: {error}. Keep them in one folder."
+        ) from None
+    except (Exception, SystemExit) as error:  # meshio's parsers fail in every possible way
+        said = "" if isinstance(error, SystemExit) else " ".join(str(error).split())[:200]
+        raise ProblemError(
+            "The file is truncated, damaged or not in the format that its extension names"
+            f"{f' ({said})' if said else ''}. Export the mesh again, as Gmsh .msh or as .vtu."
+        ) from error
+
+
+def _read_by_extension(path: Path) -> Any:
+    import meshio
+
+    known = meshio.extension_to_filetypes
+    formats = [
+        name
+        for extension, names in known.items()
+        if path.name.lower().endswith(extension)
+        for name in names
+    ]
+    if not formats:
+        raise ProblemError(
+            f"The extension {path.suffix!r} names no mesh format. Use one of "
+            f"{', '.join(sorted(known))}."
+        )
+    for name in formats[:-1]:
+        with contextlib.suppress(Exception, SystemExit):
+            return meshio.read(path, name)
+    return meshio.read(path, formats[-1])
