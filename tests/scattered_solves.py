@@ -19,6 +19,13 @@ def smooth(x):
     return sine + growth, np.outer(k, cosine) + np.outer(g, growth), hessian
 
 
+def quadratic(x):
+    hessian = np.array([[2.0, -1.0, 0.5], [-1.0, -3.0, 1.5], [0.5, 1.5, 1.0]])[: len(x), : len(x)]
+    slope = WAVE[: len(x), None]
+    values = (x * (slope + hessian @ x / 2)).sum(axis=0)
+    return values, slope + hessian @ x, np.repeat(hessian[..., None], x.shape[1], axis=2)
+
+
 def rotating(x, rho, turning=1.0):
     """Correlation rho between the first two axes, turned by an angle that varies."""
     angle = turning * (x[0] + 0.5 * x[-1])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import io
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ def load(path: Path) -> Any:
         raise FileError(f"Cannot read the mesh file {path}: {reason}. Check the path.") from None
     if not head.strip():
         raise ProblemError("The file is empty. Export the mesh again.")
+    _declare_serendipity_cells()
     chatter = io.StringIO()
     try:
         with (
@@ -44,9 +46,18 @@ def load(path: Path) -> Any:
     except (Exception, SystemExit) as error:  # meshio's parsers fail in every possible way
         said = "" if isinstance(error, SystemExit) else " ".join(str(error).split())[:200]
         raise ProblemError(
-            "The file is truncated, damaged or not in the format that its extension names"
-            f"{f' ({said})' if said else ''}. Export the mesh again, as Gmsh .msh or as .vtu."
+            "The file is truncated or damaged, or holds a format or cells that meshio cannot read"
+            f"{f' ({said})' if said else ''}. Export the mesh again, as first-order .msh or .vtu."
         ) from error
+
+
+def _declare_serendipity_cells() -> None:
+    """meshio parses these second-order cells, and then fails for want of their dimension."""
+    import meshio
+
+    dimensions = getattr(meshio._mesh, "topological_dimension", {})
+    for kind in ("wedge15", "pyramid13"):
+        dimensions.setdefault(kind, 3)
 
 
 def _read_by_extension(path: Path) -> Any:
@@ -64,6 +75,12 @@ def _read_by_extension(path: Path) -> Any:
             f"The extension {path.suffix!r} names no mesh format. Use one of "
             f"{', '.join(sorted(known))}."
         )
+    if formats == ["vtk"]:
+        # Gmsh leaves out the last newline of a binary file, and meshio insists on it.
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "mesh.vtk")
+            copy.write_bytes(path.read_bytes() + b"\n")
+            return meshio.read(copy)
     for name in formats[:-1]:
         with contextlib.suppress(Exception, SystemExit):
             return meshio.read(path, name)

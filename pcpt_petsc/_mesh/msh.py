@@ -42,10 +42,10 @@ def read_gmsh(path: Path) -> Any:
     names = _names(listing)
     content = _take(content, b"Periodic")[1]
     memberships: dict[Entity, list[int]] = {}
-    if version == b"4.1":
+    if version.startswith(b"4"):
         entities, content = _take(content, b"Entities")
-        memberships = _memberships(entities, binary == b"1", int(width))
-    elif version == b"4":  # Gmsh writes 4.0 so, and meshio takes it for 4.1
+        memberships = _memberships(entities, binary == b"1", int(width), version == b"4.1")
+    if version == b"4":  # Gmsh writes 4.0 so, and meshio takes it for 4.1
         content = re.sub(rb"(\$MeshFormat\s+)4", rb"\g<1>4.0", content, count=1)
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "mesh.msh")
@@ -95,8 +95,10 @@ def _names(listing: bytes) -> dict[Entity, str]:
     return {(int(dimension), int(tag)): name.strip('"\r') for dimension, tag, name in entries}
 
 
-def _memberships(entities: bytes, binary: bool, width: int) -> dict[Entity, list[int]]:
-    """The physical groups of each entity, from the $Entities section of format 4.1."""
+def _memberships(
+    entities: bytes, binary: bool, width: int, bare_points: bool
+) -> dict[Entity, list[int]]:
+    """The physical groups of each entity, from the $Entities section of format 4."""
     if not entities:
         return {}
     stream, words = io.BytesIO(entities), iter(entities.split())
@@ -112,7 +114,7 @@ def _memberships(entities: bytes, binary: bool, width: int) -> dict[Entity, list
     for dimension, count in enumerate(take(size, 4)):
         for _ in range(count):
             (number,) = take("i", 1)
-            take("d", 6 if dimension else 3)  # bounding box
+            take("d", 3 if bare_points and not dimension else 6)  # bounding box
             groups[dimension, number] = [abs(tag) for tag in take("i", *take(size, 1))]
             if dimension:
                 take("i", *take(size, 1))  # bounding entities

@@ -74,7 +74,7 @@ def _first_cell(geometry: Geometry, start: Ints, arms: Floats) -> tuple[Ints, Ma
     around = geometry.incidence[start]
     ray = np.repeat(np.arange(len(start)), np.diff(around.indptr))
     rates = np.einsum("nkd,nd->kn", geometry.gradients[around.indices], arms[ray], order="C")
-    others = np.where(geometry.cells[around.indices].T == start[ray], np.inf, rates)
+    others = np.where(start[ray] == geometry.cells[around.indices].T, np.inf, rates)
     depth = others.min(axis=0) / (np.abs(rates).max(axis=0) + np.finfo(float).tiny)
     deepest = np.maximum.reduceat(depth, around.indptr[:-1])
     best = np.where(depth == deepest[ray], around.indices, -1)

@@ -107,7 +107,10 @@ def _voronoi_weights(y: Floats, centres: Floats, drift: Floats) -> Floats:
     sides = np.linalg.norm(np.roll(centres, -1, axis=1) - centres, axis=2)
     lengths = np.linalg.norm(y, axis=1)
     area = (sides * lengths).sum(axis=1, keepdims=True) / 4
-    return sides / (2 * area * lengths) * (1 + np.einsum("nd,ndk->nk", drift, y))
+    weights = sides / (2 * area * lengths)
+    # Tilting the weights gives a central drift that keeps even the smallest of them positive.
+    tilt = np.linalg.solve((weights[:, None] * y) @ y.transpose(0, 2, 1), drift[..., None])
+    return weights * (1 + (tilt * y).sum(axis=1))
 
 
 def _tetrahedral_rows(

@@ -22,6 +22,7 @@ _EXACT = 1e-9
 _WIDER_COUNTS = {2: (24, 64, 160), 3: (64, 192)}
 _TABLE_ENTRIES = 60_000  # a batch this small stays in the processor's cache
 _SINGULAR = 1e-6
+_CELL_PECLET = 0.5
 
 # Nodes (n,), their columns and weights (n, k), and the coefficients of their slopes (n, s).
 Rows = tuple[Ints, Ints, Floats, Floats]
@@ -31,8 +32,8 @@ def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
     """Rows in batches, in no particular order. A node may appear twice, and its rows add up."""
     n, d = targets.drift.shape
     length = solution_length(neighbours)
-    # Beyond the longest arm, an exact stencil is less accurate than an interpolated one.
-    limit = 3 * np.sqrt(length)
+    # Exact stencils are lopsided, so once they outreach the arms they are the less accurate.
+    limit = 1.5 * np.sqrt(length)
     pending = targets.scale > 0
     worth_trying = pending.copy()
     best = np.tile(targets.numbers[:, None], (1, d * (d + 3) // 2))
@@ -82,18 +83,24 @@ def _consistent(targets: Targets, mix: Mix) -> Mask:
     d = targets.drift.shape[1]
     missed = np.abs(mix.missed)
     swamped = targets.variances.sum(axis=1) < 0.1 * mix.defect
+    # Weaker drift is no excuse: a wider stencil can be central.
+    strong = (np.abs(targets.drift) > _CELL_PECLET * targets.variances).any(axis=1)
+    # On a reflecting side the slope outweighs such a defect, and reaching further costs more.
+    excused = strong | targets.reflects.any(axis=1)
     return (
         (missed[:, :d].max(axis=1) <= _EXACT)
         & ((missed[:, d:].max(axis=1) <= _EXACT) | swamped)
-        & (mix.defect <= _EXACT + 2 * np.linalg.norm(targets.drift, axis=1))
+        & (mix.defect <= _EXACT + 2 * excused * np.linalg.norm(targets.drift, axis=1))
     )
 
 
 def _refuse_inconsistent(neighbours: Neighbours, targets: Targets, mix: Mix) -> None:
     """Only where a boundary condition takes over may part of the covariance go unmatched."""
     d = targets.drift.shape[1]
-    missed = np.abs(mix.missed) > 1e-6
-    failed = missed[:, :d].any(axis=1) | (missed.any(axis=1) & ~targets.normals.any(axis=(1, 2)))
+    missed = np.abs(mix.missed)
+    failed = missed[:, :d].max(axis=1) > 1e-6
+    # At the optimum, what is missed costs less than the arms' own error, so it vanishes with h.
+    failed |= (missed[:, d:].max(axis=1) > 1e-2) & ~targets.normals.any(axis=(1, 2))
     if failed.any():
         point = describe(neighbours.geometry.nodes[targets.numbers[failed][0]])
         raise ProblemError(

@@ -87,7 +87,7 @@ def arm_moves(neighbours: Neighbours, targets: Targets, length: float) -> list[M
 
 
 def _ends(neighbours: Neighbours, targets: Targets, arms: Floats) -> tuple[Floats, Ints, Floats]:
-    """Arms (n, d, k) as far as they get, with the corners and weights (n, k, d + 1) of their ends."""
+    """Arms (n, d, k) as far as they get, and their ends' corners and weights (n, k, d + 1)."""
     n, d, count = arms.shape
     row, slot = np.nonzero(arms.any(axis=1))
     fraction = np.zeros((n, count))
