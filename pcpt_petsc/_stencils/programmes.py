@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 
 # Most targets hold zeros. Moving them a little, unevenly, keeps the method from cycling.
-_PERTURBATION = 1e-11 * np.sqrt([2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0])
+_PERTURBATION = 1e-11 * np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])
 _PIVOTS_PER_EQUATION = 20
 
 

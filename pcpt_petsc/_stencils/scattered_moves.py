@@ -14,7 +14,7 @@ from .._mesh.neighbours import Neighbours
 from .programmes import cheapest_combination
 from .scattered_targets import Targets, moments_of
 
-_ADDED_DIFFUSION = 1e2  # far above a move's own price, so that exact stencils win
+_EXACT_FIRST = 1e2  # a price of added diffusion at which exact stencils always win
 _LAST_RESORT = 1e3
 _MISSED_COVARIANCE = 1e4
 _MISSED_DRIFT = 1e6
@@ -41,12 +41,16 @@ class Mix:
 
 
 def node_moves(
-    neighbours: Neighbours, targets: Targets, table: Ints, length: float | None = None
+    neighbours: Neighbours,
+    targets: Targets,
+    table: Ints,
+    added: float = _EXACT_FIRST,
+    length: float | None = None,
 ) -> list[Moves]:
     """Jumps to the nodes of a table; the first few also as upwind jumps, which claim drift only.
 
-    Near nodes in the control's metric are cheap. Given the `length` over which the solution
-    varies, in cells, prices are truncation errors instead.
+    Near nodes in the control's metric are cheap, unless `length` asks for `long_jumps`' prices.
+    `added` is the price of added diffusion.
     """
     offsets = targets.offsets(neighbours, table)
     d = offsets.shape[1]
@@ -55,14 +59,14 @@ def node_moves(
     if length is None:
         variances = np.maximum(targets.variances, 1e-2 * targets.variances[:, -1:] + 1e-300)
         metric = np.einsum("nd,ndk->nk", variances[:, :1] / variances, squares)
-        prices, added = metric * np.sqrt(metric), _ADDED_DIFFUSION
+        claims, prices = moments_of(offsets), metric * np.sqrt(metric)
     else:
-        prices, added = lengths * np.sqrt(lengths) / (3 * length), 1.0
+        claims, prices = long_jumps(offsets, length)
     # Symmetric meshes have many equally cheap stencils; rounding must not choose among them.
     unequal = 1 + 1e-4 * np.sqrt(np.arange(table.shape[1]))
     # Moves of unit spread make the simplex method's choice of pivots a fair one.
     shares = 1 / np.where(lengths > 0, lengths, np.inf)
-    claims, prices = moments_of(offsets) * shares[:, None], prices * shares * unequal
+    claims, prices = claims * shares[:, None], prices * shares * unequal
     few = slice(_UPWIND_COUNT[d])
     upwind = claims[:, :, few].copy()
     upwind[:, d:] = 0.0
@@ -72,9 +76,23 @@ def node_moves(
     ]
 
 
+def long_jumps(offsets: Floats, length: float) -> tuple[Floats, Floats]:
+    """Claims and prices by truncation error, for a solution that varies over `length` cells.
+
+    A long stencil errs mostly by being lopsided. So the third-order error along each axis is
+    claimed with its sign, for opposite jumps to cancel, and only the rest is in the price.
+    """
+    squares = offsets**2
+    lengths, cubes = squares.sum(axis=1), squares * offsets
+    mixed = np.maximum(lengths * np.sqrt(lengths) - np.abs(cubes).sum(axis=1), 0.0)
+    claims = np.concatenate([moments_of(offsets), cubes / (3 * length)], axis=1)
+    return claims, mixed / (3 * length) + lengths**2 / (12 * length**2)
+
+
 def cheapest_mix(neighbours: Neighbours, targets: Targets, offers: list[Moves]) -> Mix:
     wanted = targets.moments()
-    (n, m), (sides, d) = wanted.shape, targets.normals.shape[1:]
+    (n, sides, d), m = targets.normals.shape, offers[0].claims.shape[1]
+    exact = wanted.shape[1]  # the claims after these are errors, to be kept small
     sizes = np.linalg.norm(targets.normals, axis=2)
     sizes[sizes == 0] = 1.0
     fluxes = np.zeros((n, m, sides))
@@ -82,8 +100,8 @@ def cheapest_mix(neighbours: Neighbours, targets: Targets, offers: list[Moves]) 
     chosen, amounts, missed = cheapest_combination(
         np.concatenate([fluxes, *(moves.claims for moves in offers)], axis=2),
         np.hstack([np.where(targets.reflects, 1e-3, _LAST_RESORT), *(o.prices for o in offers)]),
-        wanted,
-        np.repeat([_MISSED_DRIFT, _MISSED_COVARIANCE], [d, m - d]),
+        np.pad(wanted, ((0, 0), (0, m - exact))),
+        np.repeat([_MISSED_DRIFT, _MISSED_COVARIANCE, 1.0], [d, exact - d, m - exact]),
     )
     slopes = ((chosen[:, None] == np.arange(sides)[:, None]) * amounts[:, None]).sum(axis=2)
 
@@ -100,4 +118,5 @@ def cheapest_mix(neighbours: Neighbours, targets: Targets, offers: list[Moves]) 
         first += count
     nodes, weights = nodes.reshape(n, -1), weights.reshape(n, -1)
     reached = np.einsum("nmk,nk->nm", moments_of(targets.offsets(neighbours, nodes)), weights)
-    return Mix(nodes, weights, slopes / sizes, missed, np.abs(reached - wanted)[:, d:].max(axis=1))
+    defect = np.abs(reached - wanted)[:, d:].max(axis=1)
+    return Mix(nodes, weights, slopes / sizes, missed[:, :exact], defect)

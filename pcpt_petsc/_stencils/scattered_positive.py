@@ -32,11 +32,11 @@ def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
     """Rows in batches, in no particular order. A node may appear twice, and its rows add up."""
     n, d = targets.drift.shape
     length = solution_length(neighbours)
-    # Exact stencils are lopsided, so once they outreach the arms they are the less accurate.
+    # Once exact stencils outreach the arms, they are the less accurate.
     limit = 1.5 * np.sqrt(length)
     pending = targets.scale > 0
     worth_trying = pending.copy()
-    best = np.tile(targets.numbers[:, None], (1, d * (d + 3) // 2))
+    best = np.tile(targets.numbers[:, None], (1, d * (d + 5) // 2))
 
     for count in (0, *_WIDER_COUNTS[d]):
         axes = ellipsoid_axes(targets, count)
@@ -46,9 +46,10 @@ def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
             if count:
                 wider = nodes_within(neighbours, some, np.minimum(axes[batch], limit), count)
                 table = np.hstack([table, best[batch], wider])
-            mix = cheapest_mix(neighbours, some, node_moves(neighbours, some, table))
+            moves = node_moves(neighbours, some, table, length=length if count else None)
+            mix = cheapest_mix(neighbours, some, moves)
             done = _consistent(some, mix)
-            pending[batch], best[batch] = ~done, mix.nodes
+            pending[batch], best[batch, : mix.nodes.shape[1]] = ~done, mix.nodes
             yield _rows(some, mix, done)
         worth_trying &= axes[:, -1] < limit
         worth_trying &= targets.variances[:, 0] > _SINGULAR * targets.variances[:, -1]
@@ -56,8 +57,8 @@ def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
     for batch in _batches(pending, 32 * d):
         some = targets[batch]
         table = np.hstack([neighbours.near(some.numbers), best[batch]])
-        offers = node_moves(neighbours, some, table, length) + arm_moves(neighbours, some, length)
-        mix = cheapest_mix(neighbours, some, offers)
+        moves = node_moves(neighbours, some, table, added=1.0, length=length)
+        mix = cheapest_mix(neighbours, some, [*moves, arm_moves(neighbours, some, length)])
         _refuse_inconsistent(neighbours, some, mix)
         yield _rows(some, mix, np.ones(len(some), dtype=bool))
         yield from _corner_rows(neighbours, some, mix)

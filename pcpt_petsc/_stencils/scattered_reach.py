@@ -9,8 +9,8 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._mesh.neighbours import Neighbours
 from .._mesh.rays import shoot
-from .scattered_moves import Moves
-from .scattered_targets import Targets, moments_of
+from .scattered_moves import Moves, long_jumps
+from .scattered_targets import Targets
 
 _ARM_LENGTHS = np.array([0.6, 1.2, 2.4])  # times the square root of the solution's length
 _NODES_IN_UNIT_BALL = {2: 3.6, 3: 6.0}
@@ -46,11 +46,11 @@ def _ball(d: int, count: int) -> Floats:
     return cube[:, (cube**2).sum(axis=0) <= 1][:, :count]
 
 
-def arm_moves(neighbours: Neighbours, targets: Targets, length: float) -> list[Moves]:
+def arm_moves(neighbours: Neighbours, targets: Targets, length: float) -> Moves:
     """Semi-Lagrangian arms along the axes of C and the drift, cut short at the boundary.
 
     Their ends are interpolated, which adds diffusion of order (h / arm)², so arms are about √h
-    long. Opposite arms are also offered in pairs, whose errors of third order cancel.
+    long.
     """
     n, d = targets.drift.shape
     along = np.kron(np.eye(d), _ARM_LENGTHS * np.sqrt(length))
@@ -64,26 +64,11 @@ def arm_moves(neighbours: Neighbours, targets: Targets, length: float) -> list[M
     corners = targets.offsets(neighbours, nodes.reshape(n, -1))
     spread = ((corners**2).sum(axis=1).reshape(shares.shape) * shares).sum(axis=2)
     excess = np.maximum(spread - reach**2, 0.0)
-    claims = moments_of(arms)
+    claims, truncation = long_jumps(arms, length)
     claims[:, d:, -1], excess[:, -1] = 0.0, spread[:, -1]
     unit = 1 / np.where(reach > 0, reach**2, np.inf)
-    prices = (excess + reach**3 / (3 * length)) * unit * (1 + 1e-4 * np.arange(reach.shape[1]))
-    singles = Moves(claims * unit[:, None], prices, nodes, shares * unit[..., None])
-
-    ahead, behind = slice(along.shape[2]), slice(along.shape[2], -1)
-    a, b = reach[:, ahead], reach[:, behind]
-    both = a * b * (a + b)
-    forward, backward = (other / np.where(both > 0, both, np.inf) for other in (b, a))
-    truncation = np.abs(a - b) / (3 * length) + a * b / (12 * length**2)
-    pairs = Moves(
-        claims[:, :, ahead] * forward[:, None] + claims[:, :, behind] * backward[:, None],
-        excess[:, ahead] * forward + excess[:, behind] * backward + truncation,
-        np.concatenate([nodes[:, ahead], nodes[:, behind]], axis=2),
-        np.concatenate(
-            [shares[:, ahead] * forward[..., None], shares[:, behind] * backward[..., None]], axis=2
-        ),
-    )
-    return [singles, pairs]
+    prices = (excess + truncation) * unit * (1 + 1e-4 * np.arange(reach.shape[1]))
+    return Moves(claims * unit[:, None], prices, nodes, shares * unit[..., None])
 
 
 def _ends(neighbours: Neighbours, targets: Targets, arms: Floats) -> tuple[Floats, Ints, Floats]:
