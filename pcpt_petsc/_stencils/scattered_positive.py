@@ -29,7 +29,7 @@ Rows = tuple[Ints, Ints, Floats, Floats]
 
 
 def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
-    """Rows in batches, in no particular order. A node may appear twice, and its rows add up."""
+    """Rows in batches, in no particular order. A node may appear again, and its rows add up."""
     n, d = targets.drift.shape
     length = solution_length(neighbours)
     # Once exact stencils outreach the arms, they are the less accurate.
@@ -61,7 +61,7 @@ def positive_rows(neighbours: Neighbours, targets: Targets) -> Iterator[Rows]:
         mix = cheapest_mix(neighbours, some, [*moves, arm_moves(neighbours, some, length)])
         _refuse_inconsistent(neighbours, some, mix)
         yield _rows(some, mix, np.ones(len(some), dtype=bool))
-        yield from _corner_rows(neighbours, some, mix)
+        yield from _remainder_rows(neighbours, some, mix)
 
 
 def _batches(chosen: Mask, width: int) -> Iterator[Ints]:
@@ -99,7 +99,7 @@ def _refuse_inconsistent(neighbours: Neighbours, targets: Targets, mix: Mix) -> 
     """Only where a boundary condition takes over may part of the covariance go unmatched."""
     d = targets.drift.shape[1]
     missed = np.abs(mix.missed)
-    failed = missed[:, :d].max(axis=1) > 1e-6
+    failed = missed[:, :d].max(axis=1) > 1e-2
     # At the optimum, what is missed costs less than the arms' own error, so it vanishes with h.
     failed |= (missed[:, d:].max(axis=1) > 1e-2) & ~targets.normals.any(axis=(1, 2))
     if failed.any():
@@ -111,21 +111,31 @@ def _refuse_inconsistent(neighbours: Neighbours, targets: Targets, mix: Mix) -> 
         )
 
 
-def _corner_rows(neighbours: Neighbours, targets: Targets, mix: Mix) -> Iterator[Rows]:
-    """Where diffusion has no room, as across a corner, impose the slope at a matching rate."""
+def _remainder_rows(neighbours: Neighbours, targets: Targets, mix: Mix) -> Iterator[Rows]:
+    """Make up for what the last programmes missed."""
     d = targets.drift.shape[1]
-    missed = np.abs(mix.missed[:, d:]).max(axis=1)
-    cramped = np.flatnonzero((missed > 1e-6) & targets.reflects.any(axis=1))
-    if not len(cramped):
-        return
-    some = targets[cramped]
-    sizes = np.linalg.norm(some.normals, axis=2)
-    slopes = some.reflects / np.where(sizes > 0, sizes, 1.0)
-    inward = -np.einsum("ns,nsd->nd", slopes, some.normals)
-    some = replace(
-        some, scale=some.scale * missed[cramped], variances=0 * some.variances, drift=inward
-    )
+    # Nearly collinear nodes make a programme ill-conditioned, which can lose a little drift.
+    lost = np.abs(mix.missed[:, :d]).max(axis=1)
+    if (which := lost > _EXACT).any():
+        direction = mix.missed[which, :d] / lost[which, None]
+        yield _upwind_rows(neighbours, targets[which], direction, lost[which], 0.0)
+
+    # Where diffusion has no room, as across a corner, impose the slope at a matching rate.
+    cramped = np.abs(mix.missed[:, d:]).max(axis=1)
+    if (which := (cramped > 1e-6) & targets.reflects.any(axis=1)).any():
+        some = targets[which]
+        sizes = np.linalg.norm(some.normals, axis=2)
+        slopes = some.reflects / np.where(sizes > 0, sizes, 1.0)
+        inward = -np.einsum("ns,nsd->nd", slopes, some.normals)
+        yield _upwind_rows(neighbours, some, inward, cramped[which], slopes)
+
+
+def _upwind_rows(
+    neighbours: Neighbours, targets: Targets, drift: Floats, rate: Floats, slopes: Floats | float
+) -> Rows:
+    """Rows for rate · (drift·Du + slopes · the normal derivatives)."""
+    some = replace(targets, scale=targets.scale * rate, variances=0 * drift, drift=drift)
     moves = node_moves(neighbours, some, neighbours.near(some.numbers))
-    step = cheapest_mix(neighbours, some, moves)
-    _refuse_inconsistent(neighbours, some, step)
-    yield _rows(some, replace(step, slopes=step.slopes + slopes), np.ones(len(some), dtype=bool))
+    mix = cheapest_mix(neighbours, some, moves)
+    _refuse_inconsistent(neighbours, some, mix)
+    return _rows(some, replace(mix, slopes=mix.slopes + slopes), np.ones(len(some), dtype=bool))
