@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+import warnings
 from typing import Any
 
 
@@ -31,3 +33,11 @@ class ToleranceError(SolverError):
 
 class PcptWarning(UserWarning):
     """The solve went on, but something about it needs a look."""
+
+
+def warn(message: str) -> None:
+    """Issues a PcptWarning that points at the user's own call."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals["__name__"].startswith((__package__, "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, PcptWarning, stacklevel=level)

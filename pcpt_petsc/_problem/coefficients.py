@@ -1,0 +1,97 @@
+"""A problem's data as checked arrays."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import ProblemError
+from .boundary import Neumann, conditions_by_side
+from .functions import ANY_LENGTH, UserFunction
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+_ROUNDING = 1e-10
+
+
+class Coefficients:
+    def __init__(self, problem: Problem) -> None:
+        self.dimension = d = problem.domain.dimension
+        self._from_volatility = problem.volatility is not None
+        if self._from_volatility:
+            self._diffusion = UserFunction("volatility", problem.volatility, controlled=True)
+        else:
+            given = _or_zeros(problem.covariance, (d, d))
+            self._diffusion = UserFunction("covariance", given, controlled=True)
+        self._drift = UserFunction("drift", _or_zeros(problem.drift, (d,)), controlled=True)
+        self.discount = UserFunction("discount", _or_zeros(problem.discount), controlled=True)
+        self.reward = UserFunction("reward", _or_zeros(problem.reward), controlled=True)
+        by_regime = problem.switching_costs is not None
+        self.terminal = UserFunction("terminal", _or_zeros(problem.terminal), by_regime)
+        self.obstacle = (
+            None if problem.obstacle is None else UserFunction("obstacle", problem.obstacle)
+        )
+        self.conditions = conditions_by_side(problem.boundary, problem.domain)
+        self.boundary_data = {
+            side: UserFunction(f"the boundary data on {side!r}", data, by_regime)
+            for side, condition in self.conditions.items()
+            if (data := condition.slope if isinstance(condition, Neumann) else condition.value)
+            is not None
+        }
+        self.operator_varies = self._diffusion.varies or self._drift.varies or self.discount.varies
+        varying = [self.conditions[side] for side, f in self.boundary_data.items() if f.varies]
+        self.data_vary = self.reward.varies or bool(varying)
+        self.sources_vary = self.reward.varies or any(isinstance(c, Neumann) for c in varying)
+
+    def drift(self, x: Floats, q: Any, t: float) -> Floats:
+        return self._drift(x, q, t, (self.dimension,))
+
+    def covariance(self, x: Floats, q: Any, t: float) -> Floats:
+        """Shape (d, d, n), or (d, d, 1) if constant; symmetric and positive semi-definite."""
+        d = self.dimension
+        if self._from_volatility:
+            volatility = self._diffusion(x, q, t, (d, ANY_LENGTH))
+            covariance = np.einsum("ikn,jkn->ijn", volatility, volatility)
+            fault = _first(~np.isfinite(covariance).all(axis=(0, 1)), "overflows when squared")
+        else:
+            covariance = self._diffusion(x, q, t, (d, d))
+            fault = _covariance_fault(covariance)
+        if fault:
+            raise ProblemError(
+                f"{self._diffusion.name} {fault[1]}{self._diffusion.where(q, t, x[:, fault[0]])}. "
+                "A covariance must be symmetric and positive semi-definite: check the signs of "
+                "the variances, and that the correlations are possible."
+            )
+        return covariance
+
+
+def _or_zeros(given: Any, shape: tuple[int, ...] = ()) -> Any:
+    return np.zeros(shape) if given is None or (np.isscalar(given) and given == 0) else given
+
+
+def _first(bad: Floats, complaint: str) -> tuple[int, str] | None:
+    return (int(bad.argmax()), complaint) if bad.any() else None
+
+
+def _covariance_fault(covariance: Floats) -> tuple[int, str] | None:
+    d = len(covariance)
+    variances = np.einsum("iin->in", covariance)
+    negative = _first((variances < 0).any(axis=0), "has a negative variance")
+    if negative or d == 1:
+        return negative
+    slack = _ROUNDING * variances + 1e-15 * variances.max(axis=0) + 1e-150
+    for i, j in zip(*np.triu_indices(d, 1), strict=True):
+        skew = (covariance[i, j] - covariance[j, i]) ** 2 > slack[i] * slack[j]
+        if skew.any():
+            return _first(skew, "is not symmetric")
+    # Cholesky's elimination on all points at once: the pivots must stay positive.
+    rest = covariance.copy()
+    for k in range(d):
+        pivot = rest[k, k] + slack[k]
+        if (pivot <= 0).any():
+            return _first(pivot <= 0, "is not positive semi-definite (a negative variance)")
+        rest[k + 1 :, k + 1 :] -= rest[k + 1 :, k, None] * (rest[k, k + 1 :] / pivot)
+    return None

@@ -1,0 +1,172 @@
+"""Calls to the user's functions, with their shapes and values checked."""
+
+from __future__ import annotations
+
+import inspect
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import PcptError, ProblemError
+
+ANY_LENGTH = -1
+NO_CONTROL = object()
+
+
+class UserFunction:
+    """A constant, or a function of (x), or of (x, q) if `controlled`, and of t if it names t."""
+
+    def __init__(self, name: str, given: Any, controlled: bool = False) -> None:
+        self.name = name
+        self.given = given
+        self._time_position: int | None = None
+        self.varies = False
+        self.takes_control = False
+        if callable(given):
+            self._read_signature(controlled)
+
+    def _read_signature(self, controlled: bool) -> None:
+        try:
+            parameters = inspect.signature(self.given).parameters
+        except (TypeError, ValueError):  # NumPy's ufuncs have no signature
+            return
+        self.varies = "t" in parameters
+        positional = [
+            p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+        ]
+        others = [p for p in positional if p.name != "t"]
+        open_ended = any(p.kind is p.VAR_POSITIONAL for p in parameters.values())
+        self.takes_control = controlled and (len(others) > 1 or open_ended)
+        offered = 1 + self.takes_control
+        if (not others and not open_ended) or any(p.default is p.empty for p in others[offered:]):
+            form = "x, q" if controlled else "x"
+            raise ProblemError(
+                f"{self.name} takes ({', '.join(parameters)}), but it must take ({form}), "
+                f"or ({form}, t) if it depends on time."
+            )
+        if "t" in [p.name for p in positional[: offered + 1]]:
+            self._time_position = list(parameters).index("t")
+
+    def call(self, x: Floats, q: Any, t: float) -> Any:
+        if not callable(self.given):
+            return self.given
+        x = x.view()
+        x.flags.writeable = False
+        arguments: list[Any] = [x, q] if self.takes_control else [x]
+        if self._time_position is not None:
+            arguments.insert(self._time_position, t)
+        keywords = {"t": t} if self.varies and self._time_position is None else {}
+        try:
+            with np.errstate(all="ignore"):  # what is not finite is reported, with its place
+                return self.given(*arguments, **keywords)
+        except PcptError:
+            raise
+        except Exception as error:
+            raise ProblemError(
+                f"{self.name} raised {type(error).__name__}: {error}{self.where(q, t)}. "
+                "It is given all points at once, as a read-only array x of shape (d, n)."
+            ) from error
+
+    def __call__(
+        self, x: Floats, q: Any = NO_CONTROL, t: float = 0.0, shape: tuple[int, ...] = ()
+    ) -> Floats:
+        """Values of shape (*shape, n), or (*shape, 1) where they do not depend on x."""
+        count = x.shape[1]
+        if count == 0:
+            return np.empty((*(abs(length) for length in shape), 0))
+        given = self.call(x, q, t)
+        values = _arranged(given, shape, count, callable(self.given))
+        if values is None:
+            raise ProblemError(
+                f"{self.name} gave {_describe(given)}{self.where(q, t)}. With d = {len(x)} and "
+                f"n = {count} points, it must give {_allowed(shape)}."
+            )
+        if not np.isfinite(values).all():
+            bad = np.argwhere(~np.isfinite(values))[0]
+            raise ProblemError(
+                f"{self.name} is {values[tuple(bad)]}{self.where(q, t, x[:, bad[-1]])}. "
+                "Make it finite on the whole domain, boundary included."
+            )
+        return values
+
+    def full(
+        self, x: Floats, q: Any = NO_CONTROL, t: float = 0.0, shape: tuple[int, ...] = ()
+    ) -> Floats:
+        """Like a call, but a new array with an entry for every point."""
+        return self(x, q, t, shape) + np.zeros(x.shape[1])
+
+    def where(self, q: Any, t: float, point: Floats | None = None) -> str:
+        place = "" if point is None else f" at x = {format_point(point)}"
+        control = "" if q is NO_CONTROL or q is None else f" for control {reprlib.repr(q)}"
+        return place + control + (f" at t = {t:.6g}" if self.varies else "")
+
+
+def format_point(point: Any) -> str:
+    return f"({', '.join(f'{c:.6g}' for c in point)})"
+
+
+def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Floats | None:
+    """`given` as (*shape, count or 1); None if it has no such reading."""
+    if not shape:
+        values = _real_array(given)
+        if values is None or values.shape not in ((), (count,), (1, count), (1,)):
+            return None
+        return values.reshape(-1) if of_x or values.size == 1 else None
+    if shape[0] == 1:  # in 1D a number or an (n,) array will do
+        values = _arranged(given, (), count, of_x)
+        if values is not None:
+            return values.reshape((1,) * len(shape) + (-1,))
+    if isinstance(given, np.ndarray) and given.dtype != object:
+        values = _real_array(given)
+        if values is not None and values.ndim == len(shape):
+            if shape[-1] == ANY_LENGTH and of_x and values.shape[-1] == count > abs(shape[0]) + 1:
+                return None  # one volatility a coordinate and point, not n Brownian motions
+            values = values[..., None]
+        if values is not None and values.ndim == len(shape) + 1:
+            fits = all(a in (b, ANY_LENGTH) for a, b in zip(shape, values.shape, strict=False))
+            if fits and values.shape[-1] in (1, count):
+                return values
+        return None
+    if not isinstance(given, list | tuple | np.ndarray) or len(given) == 0:
+        return None
+    if shape[0] not in (len(given), ANY_LENGTH):
+        return None
+    rows = []
+    for entry in given:
+        row = _arranged(entry, shape[1:], count, of_x)
+        if row is None or (rows and row.shape[:-1] != rows[0].shape[:-1]):
+            return None
+        rows.append(row)
+    return np.stack(np.broadcast_arrays(*rows))
+
+
+def _real_array(given: Any) -> Floats | None:
+    if isinstance(given, list | tuple) and len({np.size(entry) for entry in given}) > 1:
+        return None
+    try:
+        values = np.asarray(given)
+    except ValueError:
+        return None
+    return values.astype(float, copy=False) if values.dtype.kind in "biuf" else None
+
+
+def _describe(given: Any) -> str:
+    try:
+        values = _real_array(given)
+    except ValueError:
+        values = None
+    if values is not None:
+        return f"shape {values.shape}"
+    if isinstance(given, list | tuple):
+        return f"a nested list of length {len(given)} and uneven shape"
+    return f"{getattr(given, 'dtype', type(given).__name__)} in place of real numbers"
+
+
+def _allowed(shape: tuple[int, ...]) -> str:
+    if not shape:
+        return "a number or shape (n,)"
+    names = ", ".join("m" if length == ANY_LENGTH else "d" for length in shape)
+    allowed = f"shape ({names}{',' * (len(shape) == 1)}) or ({names}, n)"
+    return allowed + (", a number or shape (n,)" if shape[0] == 1 else "")
