@@ -1,0 +1,99 @@
+"""Tensor-product grids. Nodes are numbered with the last axis fastest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask
+from .._errors import ProblemError
+from .._problem.domain import Box, Spacing
+from .axis import axis_nodes
+
+
+class Grid:
+    def __init__(self, axes: Sequence[Floats]) -> None:
+        self.axes = tuple(axes)
+        if not all((np.diff(axis) > 0).all() for axis in self.axes):
+            raise ProblemError("Nodes of the grid coincide. Use fewer cells or a gentler Spacing.")
+        self.dimension = len(self.axes)
+        self.shape = tuple(len(axis) for axis in self.axes)
+        self.size = math.prod(self.shape)
+        self.strides = tuple(math.prod(self.shape[k + 1 :]) for k in range(self.dimension))
+        self.box = Box([axis[0] for axis in self.axes], [axis[-1] for axis in self.axes])
+        self.lower, self.upper, self.sides = self.box.lower, self.box.upper, self.box.sides
+
+    @classmethod
+    def on(cls, box: Box, cells: Sequence[int]) -> Grid:
+        return cls(
+            [
+                axis_nodes(lower, upper, count, spacing or Spacing())
+                for lower, upper, count, spacing in zip(
+                    box.lower, box.upper, cells, box.spacing, strict=True
+                )
+            ]
+        )
+
+    def contains(self, x: Floats) -> Mask:
+        return self.box.contains(x)
+
+    def indices(self, rows: slice | Ints = slice(None)) -> Ints:
+        """Positions along each axis, shape (d, n)."""
+        numbers = np.arange(*rows.indices(self.size)) if isinstance(rows, slice) else rows
+        if self.dimension == 1:
+            return numbers[None]
+        return np.array(np.unravel_index(numbers, self.shape), dtype=np.int32)
+
+    def points(self, rows: slice | Ints = slice(None)) -> Floats:
+        return self.coordinates(self.indices(rows))
+
+    def coordinates(self, indices: Ints) -> Floats:
+        return np.array([axis[i] for axis, i in zip(self.axes, indices, strict=True)])
+
+    def numbers(self, indices: Ints) -> Ints:
+        return np.ravel_multi_index(tuple(indices), self.shape)
+
+    def face(self, side: str) -> tuple[int, bool]:
+        """A side's axis, and whether it is the upper end."""
+        axis, upper = divmod(self.sides.index(side), 2)
+        return axis, bool(upper)
+
+    def side_nodes(self, side: str) -> Ints:
+        axis, upper = self.face(side)
+        stride, length = self.strides[axis], self.shape[axis]
+        starts = np.arange(0, self.size, stride * length) + upper * (length - 1) * stride
+        return (starts[:, None] + np.arange(stride)).ravel()
+
+    def side_normals(self, side: str) -> Floats:
+        axis, upper = self.face(side)
+        return np.eye(self.dimension)[:, [axis]] * (1 if upper else -1)
+
+    @cached_property
+    def gaps(self) -> tuple[tuple[Floats, Floats], ...]:
+        """For each axis, the distance from a node to the next and the previous; ends mirror."""
+        widths = [np.diff(axis) for axis in self.axes]
+        return tuple((np.append(w, w[-1]), np.append(w[0], w)) for w in widths)
+
+    def cell_sizes(self, indices: Ints) -> Floats:
+        """dx/di at the nodes; continued geometrically, so a log axis has no special ends."""
+        by_axis = []
+        for (ahead, behind), i in zip(self.gaps, indices, strict=True):
+            sizes = (ahead + behind) / 2
+            if len(sizes) > 3:
+                sizes[0], sizes[-1] = sizes[1] ** 2 / sizes[2], sizes[-2] ** 2 / sizes[-3]
+            by_axis.append(sizes.take(i))
+        return np.array(by_axis)
+
+    def position(self, cells: Floats) -> Floats:
+        """The points at fractional indices, clamped to the grid."""
+        pairs = zip(cells, self.axes, strict=True)
+        return np.array([np.interp(i, np.arange(len(axis)), axis) for i, axis in pairs])
+
+    def locate(self, axis: int, x: Floats) -> tuple[Ints, Floats]:
+        """The cell of each coordinate and its fraction of the way across; clamped to the grid."""
+        nodes = self.axes[axis]
+        cell = np.clip(np.searchsorted(nodes, x, side="right") - 1, 0, len(nodes) - 2)
+        return cell, np.clip((x - nodes[cell]) / (nodes[cell + 1] - nodes[cell]), 0.0, 1.0)

@@ -1,0 +1,79 @@
+"""A covariance, measured in cells, as a sum of variances along integer directions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._errors import ProblemError
+from .selling import ROUNDING, selling
+from .voronoi import shortest_directions
+
+Oblique = dict[tuple[int, ...], tuple[Ints, Floats]]
+
+
+def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
+    """The variance along each axis, (d, n), and for each other direction its nodes and variances.
+
+    The sum is exact unless that takes directions longer than about √cells; see `_directions`.
+    """
+    d, _, count = covariance.shape
+    if count == 0 or not any(covariance[i, j].any() for i in range(d) for j in range(i)):
+        return np.einsum("iin->in", covariance), {}
+    flat = covariance.reshape(d * d, count)
+    if count > 1 and np.ptp(flat, axis=1).max() <= ROUNDING * np.abs(flat[:, 0]).max():
+        axial, oblique = decompose(covariance[:, :, :1], cells)
+        everywhere = np.arange(count)
+        return axial, {e: (everywhere, weight) for e, (_, weight) in oblique.items()}
+    directions, weights = _directions(covariance, cells)
+    is_axis = np.abs(directions).sum(axis=1) == 1
+    axial = np.einsum("kan,kn->an", np.abs(directions), weights * is_axis)
+    slot, node = np.nonzero(~is_axis & (weights > ROUNDING * weights.max(axis=0)))
+    return axial, _by_direction(directions[slot, :, node], node, weights[slot, node])
+
+
+def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:
+    """A near-singular covariance needs long directions, whose truncation error is O((reach·h)²).
+
+    Raising its variances by the fraction 1/reach² keeps them short. With reach ~ √cells both
+    errors are O(h). An axis whose deviation is under 1/cells of the largest loses its
+    correlations, at a cost of O(h) too.
+    """
+    d = len(covariance)
+    identity = np.eye(d)[:, :, None]
+    deviations = np.sqrt(np.einsum("iin->in", covariance))
+    counts = deviations > deviations.max(axis=0) / (4 * cells)
+    covariance = covariance * np.maximum(counts & counts[:, None], identity)
+    reach = np.sqrt(2 * cells)
+    directions, weights = (
+        selling(covariance, 8 * cells) if d < 4 else shortest_directions(covariance)
+    )
+    least = np.where(counts, deviations, np.inf).min(axis=0)
+    in_cells = np.divide(least, deviations, out=np.zeros_like(deviations), where=counts)
+    too_long = (np.abs(directions) * in_cells).max(axis=1) > reach
+    used = weights > ROUNDING * weights.max(axis=0)
+    redo = np.isnan(weights[0]) | (too_long & used).any(axis=0)
+    if redo.any():
+        eased = covariance[:, :, redo] * (1 + identity / reach**2)
+        directions[:, :, redo], weights[:, redo] = (
+            selling(eased, np.inf) if d < 4 else shortest_directions(eased)
+        )
+    if np.isnan(weights).any():
+        raise ProblemError(
+            f"In {d} dimensions no monotone stencil of short reach fits this covariance. Choose "
+            "cells so that every axis has about as many to a standard deviation, or restate the "
+            "problem in coordinates that are less correlated."
+        )
+    return directions, weights
+
+
+def _by_direction(directions: Ints, nodes: Ints, weights: Floats) -> Oblique:
+    if not nodes.size:
+        return {}
+    leading = directions[np.arange(len(nodes)), (directions != 0).argmax(axis=1)]
+    directions = directions.astype(np.int64) * np.sign(leading)[:, None]
+    radix = 2 * np.abs(directions).max() + 1
+    codes = directions @ radix ** np.arange(directions.shape[1])
+    order = np.lexsort((nodes, codes))
+    groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    return {tuple(directions[g[0]].tolist()): (nodes[g], weights[g]) for g in groups}

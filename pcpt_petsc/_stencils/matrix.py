@@ -1,0 +1,65 @@
+"""Parts of a stencil as sparse matrices, and the check that they are monotone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats
+from .._errors import SolverError
+from .rows import Links, Part
+
+
+def check_monotone(parts: Sequence[Part]) -> None:
+    for part in parts:
+        lines = [part.lines.forward, part.lines.backward] if part.lines else []
+        for weights in (part.links.weights, *lines):
+            if weights.size and not (weights.min() >= 0 and weights.max() < np.inf):
+                raise SolverError(
+                    "A stencil weight is negative or overflows, so the scheme would not be "
+                    "monotone. Rescale the problem so that its coefficients are nearer 1."
+                )
+
+
+def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -> sp.csr_matrix:
+    """A = discount − L on `rows`. Every diagonal entry is stored, zero or not."""
+    count = rows.stop - rows.start
+    links = [part.links for part in parts]
+    for lines in (part.lines for part in parts if part.lines):
+        for weights, offset in ((lines.forward, lines.stride), (lines.backward, -lines.stride)):
+            used = lines.rows[weights > 0]
+            links.append(Links(used, used + (rows.start + offset), weights[weights > 0]))
+    row = np.concatenate([link.rows for link in links])
+    weight = np.concatenate([link.weights for link in links])
+    diagonal = np.bincount(row, weight, count) + discount
+    own = np.arange(count)
+    columns = np.concatenate([*(link.columns for link in links), own + rows.start])
+    entries = np.concatenate([-weight, diagonal])
+    return sp.csr_matrix((entries, (np.concatenate([row, own]), columns)), shape=(count, size))
+
+
+def interleave(matrices: Sequence[sp.csr_matrix], columns_too: bool = True) -> sp.csr_matrix:
+    """Row i of matrix j becomes row i·J + j, and likewise the columns for a block system."""
+    number, (count, size) = len(matrices), matrices[0].shape
+    if number == 1:
+        return matrices[0]
+    lengths = np.concatenate([np.diff(matrix.indptr) for matrix in matrices])
+    columns = [
+        m.indices.astype(np.int64) * number + j if columns_too else m.indices
+        for j, m in enumerate(matrices)
+    ]
+    stacked = sp.csr_matrix(
+        (
+            np.concatenate([m.data for m in matrices]),
+            np.concatenate(columns),
+            np.append(0, lengths.cumsum()),
+        ),
+        shape=(count * number, size * number if columns_too else size),
+    )
+    return stacked[np.arange(count * number).reshape(number, count).T.ravel()]
+
+
+def entry_rows(matrix: sp.csr_matrix) -> Floats:
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

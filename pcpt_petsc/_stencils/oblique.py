@@ -1,0 +1,62 @@
+"""Second and first differences along one oblique direction of a grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._mesh.grid import Grid
+from .arms import Arms
+from .rows import Lines, Links, Part, Side
+
+
+class ObliqueDifference:
+    def __init__(
+        self,
+        grid: Grid,
+        direction: tuple[int, ...],
+        rows: Ints,
+        indices: Ints,
+        variance: Floats,
+        sides: Mapping[str, Side],
+    ) -> None:
+        self.direction, self.rows = direction, rows
+        self._stride = int(np.dot(direction, grid.strides))
+        self._variance = np.broadcast_to(variance, rows.shape)
+        self._ahead = Arms(grid, indices, np.array(direction), sides)
+        self._behind = Arms(grid, indices, -np.array(direction), sides)
+        self._span = self._ahead.length + self._behind.length
+        self._forward = variance / (self._ahead.length * self._span)
+        self._backward = variance / (self._behind.length * self._span)
+
+    def drift(self) -> Floats:
+        """The drift in x that the weights amount to; not zero on a stretched grid."""
+        return self._forward * self._ahead.move + self._backward * self._behind.move
+
+    def offer(self, chosen: Ints, tilt: Floats) -> tuple[Floats, Floats]:
+        """The shift of weight that takes up this direction's share of a drift C·tilt, as far as
+        the weights stay positive, and the drift in x that it makes. `chosen` indexes `rows`."""
+        share = np.clip(np.dot(self.direction, tilt), -1.0, 1.0)
+        shift = self._variance[chosen] * share / self._span[chosen]
+        return shift, shift * (self._ahead.move[:, chosen] - self._behind.move[:, chosen])
+
+    def shift(self, chosen: Ints, shift: Floats) -> None:
+        self._forward[chosen] += shift
+        self._backward[chosen] -= shift
+
+    def part(self) -> Part:
+        links, fluxes = [Links()], []
+        for arms, weights in ((self._ahead, self._forward), (self._behind, self._backward)):
+            more_links, more_fluxes = arms.boundary_terms(self.rows, weights)
+            links += more_links
+            fluxes += more_fluxes
+            weights[arms.leaving] = 0.0
+        joined = Links(
+            np.concatenate([link.rows for link in links]),
+            np.concatenate([link.columns for link in links]),
+            np.concatenate([link.weights for link in links]),
+        )
+        lines = Lines(self.direction, self._stride, self.rows, self._forward, self._backward)
+        return Part(joined, tuple(fluxes), lines)
