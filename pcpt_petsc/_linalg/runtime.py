@@ -1,0 +1,94 @@
+"""Starts MPI and PETSc on first use, and explains an installation that cannot work."""
+
+from __future__ import annotations
+
+import functools
+import glob
+import importlib.util
+import os
+import re
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._errors import SolverError
+
+_DEBIAN_PETSC = "/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages"
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
+_HOW_TO_INSTALL = "Run `make run` in a checkout, or see docs/installation.md."
+
+
+def launched_ranks() -> int:
+    """How many ranks the launcher says it started."""
+    sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
+    return max((int(size) for size in sizes if size.isdigit()), default=1)
+
+
+def mpi_started() -> bool:
+    return "mpi4py.MPI" in sys.modules
+
+
+@functools.cache
+def mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise SolverError(f"mpi4py does not import ({error}). {_HOW_TO_INSTALL}") from error
+    if MPI.COMM_WORLD.size == 1 < launched_ranks():
+        library = MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0]
+        raise SolverError(
+            f"The launcher started {launched_ranks()} ranks, but each sees only itself: it "
+            f"belongs to another MPI than the one mpi4py uses ({' '.join(library.split())}). "
+            "Use the mpirun that came with that library."
+        )
+    if MPI.COMM_WORLD.size > 1:
+        from threadpoolctl import threadpool_limits
+
+        threadpool_limits(1)  # BLAS threads would fight the ranks for cores
+    return MPI
+
+
+@functools.cache
+def petsc() -> Any:
+    world = mpi().COMM_WORLD
+    if importlib.util.find_spec("petsc4py") is None:
+        sys.path += sorted(glob.glob(_DEBIAN_PETSC))[-1:]  # Debian keeps it off the path
+    try:
+        import petsc4py
+
+        if "petsc4py.PETSc" not in sys.modules:
+            petsc4py.init([*sys.argv[:1], "-no_signal_handler", *split_arguments(sys.argv[1:])[1]])
+        from petsc4py import PETSc
+    except (ImportError, ValueError) as error:
+        raise SolverError(f"petsc4py does not import ({error}). {_HOW_TO_INSTALL}") from error
+    check_build(np.dtype(PETSc.ScalarType), PETSc.COMM_WORLD.size, world.size)
+    return PETSc
+
+
+def check_build(scalar: np.dtype[Any], petsc_ranks: int, mpi_ranks: int) -> None:
+    if scalar != np.float64:
+        raise SolverError(
+            f"This PETSc was built for {scalar} scalars, and real double precision is needed. "
+            "Point PETSC_DIR at a real build (on Debian, python3-petsc4py-real)."
+        )
+    if petsc_ranks == 1 < mpi_ranks:
+        raise SolverError(
+            f"MPI has {mpi_ranks} ranks but PETSc sees one: it was built without MPI, or with "
+            "another. Rebuild it with this MPI's mpicc on PATH, or run on one rank."
+        )
+
+
+def is_petsc_option(word: str) -> bool:
+    """PETSc's options have one dash and a long name, as in -ksp_type."""
+    return bool(re.fullmatch(r"-[a-z]\w*_\w+|-info", word))
+
+
+def split_arguments(words: list[str]) -> tuple[list[str], list[str]]:
+    """The words that are the program's own, and those that are PETSc's options and values."""
+    own: list[str] = []
+    theirs: list[str] = []
+    for before, word in zip(["", *words], words, strict=False):
+        is_value = is_petsc_option(before) and not re.match(r"--|-[a-zA-Z]", word)
+        (theirs if is_petsc_option(word) or is_value else own).append(word)
+    return own, theirs
