@@ -1,1 +1,51 @@
 """Hamilton-Jacobi-Bellman and Isaacs equations by piecewise constant policy timestepping."""
+
+from ._accuracy.simulation import Simulation, simulate
+from ._errors import FileError, PcptError, PcptWarning, ProblemError, SolverError, ToleranceError
+from ._linalg.studies import is_first_rank, once, spread
+from ._mesh.read import read_mesh
+from ._mesh.simplices import Mesh
+from ._problem.boundary import Dirichlet, FarField, Neumann
+from ._problem.controls import ControlBox, Game, Interval
+from ._problem.domain import Box, Spacing
+from ._problem.events import CashFlow, Exercise, Jump
+from ._problem.problem import Problem, Quantity
+from ._solution.checkpoint import Checkpoint
+from ._solution.files import load
+from ._solution.solution import Solution
+from ._solve import solve
+from ._version import __version__
+
+__all__ = [
+    "Box",
+    "CashFlow",
+    "Checkpoint",
+    "ControlBox",
+    "Dirichlet",
+    "Exercise",
+    "FarField",
+    "FileError",
+    "Game",
+    "Interval",
+    "Jump",
+    "Mesh",
+    "Neumann",
+    "PcptError",
+    "PcptWarning",
+    "Problem",
+    "ProblemError",
+    "Quantity",
+    "Simulation",
+    "Solution",
+    "SolverError",
+    "Spacing",
+    "ToleranceError",
+    "__version__",
+    "is_first_rank",
+    "load",
+    "once",
+    "read_mesh",
+    "simulate",
+    "solve",
+    "spread",
+]

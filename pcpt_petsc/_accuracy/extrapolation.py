@@ -1,0 +1,104 @@
+"""Richardson's rule, with the order measured and the error judged from the extrapolants."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Floats
+from .._solution.history import History
+from .._solution.solution import Solution
+from .._stencils.sampling import resample
+
+_ORDERS = np.linspace(0.25, 4.0, 376)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`values` = the finest level + `weight` × its change from the level before."""
+
+    values: Floats
+    weight: float = 0.0
+    order: float | None = None
+    error: float | None = None
+
+
+def extrapolate(multiples: Sequence[int], levels: Sequence[Floats], nominal: float) -> Estimate:
+    """From values at cell sizes 1/multiple. Three levels give an error, and four a sharp one."""
+    if len(levels) < 2:
+        return Estimate(levels[-1])
+    sizes, values = 1 / np.array(multiples[-4:], dtype=float), np.array(levels[-4:])
+    changes = np.diff(values, axis=0)
+    measured = [_order(sizes[k : k + 3], changes[k : k + 2]) for k in range(len(changes) - 1)]
+    order = _settled_order(measured, nominal)
+    weights = 1 / ((sizes[:-1] / sizes[1:]) ** order - 1)
+    extrapolants = values[1:] + weights[:, None] * changes
+    if not measured:
+        return Estimate(extrapolants[-1], weights[-1])
+
+    ratio = (sizes[0] / sizes[-1]) ** (1 / len(changes))
+    moves = np.abs(np.diff(extrapolants, axis=0)).max(axis=1)
+    corrections = weights * np.abs(changes).max(axis=1)
+    # One small move may be luck, so the one before counts too, at the rate that it should fall.
+    error = max(moves[-1], moves[0] / ratio ** (order + 1) if len(moves) > 1 else 0.0)
+    error *= max(1.25, 2 / (ratio ** (order + 0.5) - 1))
+    doubt = max(abs(p - order) for p in measured) if len(measured) > 1 else 1.0
+    if doubt > 0.5:  # not yet asymptotic: the correction itself is in doubt
+        error = max(error, 1.5 * corrections[-1], 1.5 * corrections[-2] / ratio**order)
+    rounding = 1e-12 * np.abs(values[-1]).max()
+    error = max(error, 0.01 * corrections[-1], rounding)
+    return Estimate(
+        extrapolants[-1],
+        weights[-1],
+        measured[-1] if corrections[-1] > rounding else None,
+        float(error),
+    )
+
+
+def _order(sizes: Floats, changes: Floats) -> float:
+    """The p for which C·hᵖ makes two successive changes; the least one if they differ in sign."""
+    earlier, later = changes
+    if not earlier @ later > 0:
+        return 0.0
+    powers = sizes[:, None] ** _ORDERS
+    ratios = (powers[0] - powers[1]) / (powers[1] - powers[2])
+    return float(np.interp(np.sqrt((earlier @ earlier) / (later @ later)), ratios, _ORDERS))
+
+
+def _settled_order(measured: list[float], nominal: float) -> float:
+    """A lower order than the scheme's own is believed once it is seen twice."""
+    if len(measured) < 2 or max(measured) > nominal - 0.3 or min(measured) <= 0:
+        return nominal
+    return max(round(2 * measured[-1]) / 2, 0.5)
+
+
+def combined(fine: Solution, coarse: Solution, weight: float) -> Solution:
+    """The fine solution with its values extrapolated at every node."""
+    mesh, frames = fine._history.mesh, dict(fine._history.frames)
+    horizon = max(frames)
+    for t, old in coarse._history.frames.items():
+        if t not in frames or t == horizon > 0:
+            continue
+        new = frames[t]
+        values, rates = (
+            mine + weight * (mine - resample(coarse._history.mesh, theirs, mesh))
+            for mine, theirs in ((new.values, old.values), (new.rates, old.rates))
+        )
+        np.copyto(values, new.values, where=new.stopped)  # the obstacle is exact
+        if new.values.min() >= 0:
+            np.maximum(values, 0.0, out=values)  # in the tails the correction outweighs the value
+        frames[t] = dataclasses.replace(new, values=values, rates=rates)
+    return dataclasses.replace(
+        fine,
+        _history=History(mesh, frames),
+        regimes=tuple(
+            combined(a, b, weight) for a, b in zip(fine.regimes, coarse.regimes, strict=True)
+        ),
+        carried={
+            name: combined(part, coarse.carried[name], weight)
+            for name, part in fine.carried.items()
+        },
+    )

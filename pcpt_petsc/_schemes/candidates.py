@@ -1,0 +1,119 @@
+"""Every control's rows on one sparsity pattern, so that any policy's matrix is a selection."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats, Ints, Mask
+from .._linalg.objects import Product
+from .._linalg.options import solvers_have_options
+from .._linalg.system import LinearSystem, TridiagonalSystem
+from .._linalg.team import Team
+from .._stencils.matrix import entry_rows, interleave
+from .choosing import pick
+
+
+class Candidates:
+    """Set `sources` (a column a control), `fixed` and `fixed_values` before a solve."""
+
+    sources: Floats
+    fixed: Ints
+    fixed_values: Floats
+
+    def __init__(
+        self, rows: slice, first: int, team: Team, *, banded: bool, krylov: bool, tolerance: float
+    ) -> None:
+        self._rows, self._first, self._team = rows, first, team
+        self._count = count = rows.stop - rows.start
+        self._nodes = np.arange(count)
+        self._tridiagonal = (
+            banded and not krylov and team.rows.size == 1 and not solvers_have_options()
+        )
+        self.system: LinearSystem | TridiagonalSystem = team.own(  # type: ignore[assignment]
+            TridiagonalSystem(count)
+            if self._tridiagonal
+            else LinearSystem(count, team.rows, krylov=krylov, banded=banded, tolerance=tolerance)
+        )
+        self._product: Product | None = None
+        self._keys = np.empty(0, dtype=np.int64)
+        team.own(self)
+
+    def set_rows(self, matrices: Sequence[sp.csr_matrix], compared: bool) -> None:
+        """The generators of this group's controls. `compared` readies `gains` as well."""
+        size, nodes = matrices[0].shape[1], self._nodes
+        keys = [entry_rows(matrix) * size + matrix.indices for matrix in matrices]
+        used = self._keys  # a pattern that never shrinks keeps its symbolic factors
+        if self._tridiagonal:
+            used = (nodes[:, None] * (size + 1) + np.arange(-1, 2)).ravel()[1:-1]
+        else:
+            for some in keys:
+                used = _union([used, some])
+            used = _union(self._team.from_all_groups([used]))
+        self._keys = used
+        self._row_of, columns = np.divmod(used, size)
+        starts = np.searchsorted(self._row_of, np.arange(self._count + 1))
+        self._pattern = sp.csr_matrix((np.ones(len(used)), columns, starts), (self._count, size))
+        self._diagonal = np.flatnonzero(columns == self._row_of + self._rows.start)
+        self._table = np.zeros((len(used), len(matrices)))
+        for j, (matrix, some) in enumerate(zip(matrices, keys, strict=True)):
+            self._table[np.searchsorted(used, some), j] = matrix.data
+        self._factorised: tuple[float, bytes, bytes] = (math.nan, b"", b"")
+        if compared:
+            self.stiffness = np.abs(self._table[self._diagonal]).max(axis=1)
+            self._team.combine(self.stiffness, "MAX")
+            self.destroy()
+            stacked = interleave(matrices, columns_too=False)
+            self._product = Product(stacked, self._count, self._team.rows)
+
+    def gains(self, values: Floats) -> Floats:
+        """f_q − A_q u, a column a control; overwritten by the next call."""
+        assert self._product is not None
+        table = self._product(values).reshape(self.sources.shape)
+        return np.subtract(self.sources, table, out=table)
+
+    def solve(
+        self,
+        choices: Ints,
+        stopped: Mask | None,
+        payoff: Floats | None,
+        start: Floats,
+        size: float,
+        guess: Floats,
+        t: float,
+    ) -> Floats:
+        """u + size·A u = start + size·f under the policy, and u = payoff where it stops."""
+        system = self.system
+        policy = choices.tobytes(), b"" if stopped is None else stopped.tobytes()
+        if not math.isclose(size, self._factorised[0], rel_tol=1e-12) or self._team.largest(
+            policy != self._factorised[1:]
+        ):
+            entries = pick(self._table, choices.take(self._row_of), self._first, self._team)
+            entries *= size
+            if stopped is not None:
+                entries[stopped.take(self._row_of)] = 0.0
+            entries[self._diagonal] += 1.0
+            system.set_matrix(self._pattern, entries)
+            self._factorised = (size, *policy)
+        rhs = system.rhs
+        np.multiply(pick(self.sources, choices, self._first, self._team), size, out=rhs)
+        rhs += start
+        rhs[self.fixed] = self.fixed_values
+        if stopped is not None and payoff is not None:
+            np.copyto(rhs, payoff, where=stopped)
+        if system.iterative:
+            system.solution[:] = guess
+        return system.solve(t).copy()
+
+    def destroy(self) -> None:
+        if self._product:
+            self._product.destroy()
+        self._product = None
+
+
+def _union(sorted_keys: list[Ints]) -> Ints:
+    keys = np.sort(np.concatenate(sorted_keys), kind="stable")
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]

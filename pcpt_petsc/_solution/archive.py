@@ -1,0 +1,105 @@
+"""The container of every saved file: a NumPy .npz with a JSON header, written atomically."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import FileError
+from .history import Frame
+
+FilePath = str | os.PathLike[str]
+
+
+@contextlib.contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """Yields a path to write; it takes the place of `path` only once it is whole and on disk."""
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.stem}.partial{target.suffix}")
+    try:
+        if target.exists() and not target.is_file():  # a device or a folder is not replaced
+            yield target
+            return
+        yield partial
+        with open(partial, "rb") as written:
+            os.fsync(written.fileno())
+        os.replace(partial, target)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror or error}. Check the folder and its free "
+            "space; what the file held before is untouched."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_archive(
+    path: FilePath, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Floats]
+) -> None:
+    text = json.dumps({"format": f"pcpt_petsc {kind}", "version": version, **header})
+    with replacing(path) as partial, open(partial, "wb") as file:
+        np.savez(file, header=np.array(text), **arrays)  # type: ignore[arg-type]
+
+
+@contextlib.contextmanager
+def reading_archive(
+    path: FilePath, kind: str, version: int
+) -> Iterator[tuple[dict[str, Any], dict[str, Floats]]]:
+    """Yields the header and the arrays; what is missing from them is reported as damage."""
+    damage = (
+        zipfile.BadZipFile,
+        zlib.error,
+        ValueError,
+        LookupError,
+        EOFError,
+        TypeError,
+        RuntimeError,
+    )
+    try:
+        with open(path, "rb") as file:
+            if file.read(2) != b"PK":
+                raise ValueError("it is no zip archive")
+            file.seek(0)
+            with np.load(file, allow_pickle=False) as archive:
+                arrays = {name: archive[name] for name in archive.files}
+        header = json.loads(str(arrays.pop("header")))
+        if header["format"] != f"pcpt_petsc {kind}":
+            raise FileError(f"{path} holds a {header['format']}, not a {kind}. Name another file.")
+        if header["version"] > version:
+            raise FileError(
+                f"{path} has format version {header['version']}, and this release reads up to "
+                f"{version}. Upgrade pcpt_petsc."
+            )
+        yield header, arrays
+    except FileError:
+        raise
+    except OSError as error:
+        raise FileError(
+            f"Cannot read {path}: {error.strerror or error}. Check the path."
+        ) from error
+    except damage as error:
+        raise FileError(
+            f"{path} is truncated, damaged or not a pcpt_petsc {kind} ({error}). It was left as "
+            "it is: restore it from a copy, or name another file."
+        ) from error
+
+
+def frames_to_arrays(prefix: str, frames: list[Frame]) -> dict[str, Floats]:
+    return {
+        f"{prefix}/{name}": np.array([getattr(f, name) for f in frames]) for name in vars(frames[0])
+    }
+
+
+def frames_from_arrays(prefix: str, arrays: dict[str, Floats]) -> list[Frame]:
+    columns = (arrays[f"{prefix}/{name}"] for name in Frame.__dataclass_fields__)
+    return [Frame(*row) for row in zip(*columns, strict=True)]

@@ -1,0 +1,139 @@
+"""Solutions on disk. docs/formats.md describes the format."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._linalg.studies import once
+from .._mesh.grid import Grid
+from .._mesh.simplices import Mesh
+from .archive import FilePath, frames_from_arrays, frames_to_arrays, reading_archive, write_archive
+from .history import History
+from .report import Level, Statistics
+from .solution import Solution
+
+_VERSION = 1
+
+
+def save(solution: Solution, path: FilePath, comm: Any) -> None:
+    arrays: dict[str, Floats] = {}
+    meshes: list[Any] = []
+    header = {"solution": _pack(solution, "solution", arrays, meshes)}
+    header |= {
+        "controls": [_pack_control(q) for q in solution.controls],
+        "meshes": [_pack_mesh(mesh, f"mesh/{k}", arrays) for k, mesh in enumerate(meshes)],
+    }
+    once(lambda: write_archive(path, "solution", _VERSION, header, arrays), comm=comm)
+
+
+def load(path: FilePath) -> Solution:
+    """Reads what `Solution.save` wrote. It needs neither PETSc nor MPI."""
+    with reading_archive(path, "solution", _VERSION) as (header, arrays):
+        controls = tuple(_unpack_control(q) for q in header["controls"])
+        meshes = [_unpack_mesh(m, f"mesh/{k}", arrays) for k, m in enumerate(header["meshes"])]
+        return _unpack(header["solution"], "solution", arrays, meshes, controls)
+
+
+def _pack(solution: Solution, prefix: str, arrays: dict[str, Floats], meshes: list[Any]) -> Any:
+    history = solution._history
+    if not any(mesh is history.mesh for mesh in meshes):
+        meshes.append(history.mesh)
+    arrays |= frames_to_arrays(prefix, [history.frames[t] for t in solution.times])
+    return {
+        "mesh": [mesh is history.mesh for mesh in meshes].index(True),
+        "times": solution.times,
+        "statistics": dataclasses.asdict(solution.statistics),
+        "settings": solution.settings,
+        "versions": solution.versions,
+        "error": solution.error,
+        "error_parts": solution.error_parts,
+        "refinement": [dataclasses.asdict(level) for level in solution.refinement],
+        "regimes": [
+            _pack(part, f"{prefix}/regime/{j}", arrays, meshes)
+            for j, part in enumerate(solution.regimes)
+        ],
+        "carried": {
+            name: _pack(part, f"{prefix}/carried/{k}", arrays, meshes)
+            for k, (name, part) in enumerate(solution.carried.items())
+        },
+    }
+
+
+def _unpack(
+    packed: Any,
+    prefix: str,
+    arrays: dict[str, Floats],
+    meshes: list[Any],
+    controls: tuple[Any, ...],
+) -> Solution:
+    def part(entry: Any, name: str) -> Solution:
+        return _unpack(entry, f"{prefix}/{name}", arrays, meshes, controls)
+
+    frames = dict(zip(packed["times"], frames_from_arrays(prefix, arrays), strict=True))
+    return Solution(
+        History(meshes[packed["mesh"]], frames),
+        controls,
+        Statistics(**packed["statistics"]),
+        packed["settings"],
+        packed["versions"],
+        tuple(part(entry, f"regime/{j}") for j, entry in enumerate(packed["regimes"])),
+        {
+            name: part(entry, f"carried/{k}")
+            for k, (name, entry) in enumerate(packed["carried"].items())
+        },
+        packed["error"],
+        packed["error_parts"],
+        tuple(Level(**row | {"cells": tuple(row["cells"])}) for row in packed["refinement"]),
+    )
+
+
+def _pack_mesh(mesh: Grid | Mesh, prefix: str, arrays: dict[str, Floats]) -> dict[str, Any]:
+    if isinstance(mesh, Grid):
+        arrays |= {f"{prefix}/axis/{k}": axis for k, axis in enumerate(mesh.axes)}
+        return {"kind": "grid", "dimension": mesh.dimension}
+    arrays |= {f"{prefix}/nodes": mesh.nodes, f"{prefix}/cells": mesh.cells}
+    arrays |= {
+        f"{prefix}/boundary/{k}": facets for k, facets in enumerate(mesh.boundaries.values())
+    }
+    return {"kind": "simplices", "dimension": mesh.dimension, "boundaries": list(mesh.boundaries)}
+
+
+def _unpack_mesh(packed: Any, prefix: str, arrays: dict[str, Floats]) -> Grid | Mesh:
+    if packed["kind"] == "grid":
+        return Grid([arrays[f"{prefix}/axis/{k}"] for k in range(packed["dimension"])])
+    boundaries = {
+        name: arrays[f"{prefix}/boundary/{k}"] for k, name in enumerate(packed["boundaries"])
+    }
+    mesh = Mesh(arrays[f"{prefix}/nodes"], arrays[f"{prefix}/cells"], boundaries)
+    if not np.array_equal(mesh.nodes, arrays[f"{prefix}/nodes"]):
+        raise ValueError("its nodes are not in the order of their values")
+    return mesh
+
+
+def _pack_control(q: Any) -> Any:
+    if isinstance(q, np.generic):
+        q = q.item()
+    if q is None or isinstance(q, str | int | float):
+        return q
+    if isinstance(q, np.ndarray) and q.dtype.kind in "biuf":
+        return {"array": q.tolist()}
+    if isinstance(q, tuple | list):
+        return {"list" if isinstance(q, list) else "tuple": [_pack_control(item) for item in q]}
+    if isinstance(q, dict):
+        return {"dict": [[_pack_control(key), _pack_control(item)] for key, item in q.items()]}
+    return repr(q)  # any other object would need pickle
+
+
+def _unpack_control(packed: Any) -> Any:
+    if not isinstance(packed, dict):
+        return packed
+    ((kind, items),) = packed.items()
+    if kind == "array":
+        return np.array(items)
+    if kind == "dict":
+        return {_unpack_control(key): _unpack_control(item) for key, item in items}
+    return {"list": list, "tuple": tuple}[kind](_unpack_control(item) for item in items)

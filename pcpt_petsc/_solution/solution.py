@@ -1,0 +1,183 @@
+"""The answer to a problem."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._errors import ProblemError
+from .._problem.controls import numeric_controls
+from .._problem.functions import format_point
+from .._stencils.sampling import derivatives, nearest_nodes, sample
+from .history import Frame, History
+from .report import Level, Statistics, refinement_table
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Solution:
+    """The value and policy at the kept times. It is whole, and the same, on every rank.
+
+    Methods take one argument a coordinate and broadcast them; numbers give numbers.
+
+    `error` estimates the largest error at the points `at` of a solve with `tol`, and is otherwise
+    None; `error_parts` gives its sources and `refinement` the table behind it. `regimes` holds a
+    Solution for each component of a switching system, and `carried` one for each Quantity.
+    """
+
+    _history: History
+    controls: tuple[Any, ...]
+    statistics: Statistics
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    regimes: tuple[Solution, ...] = ()
+    carried: dict[str, Solution] = field(default_factory=dict)
+    error: float | None = None
+    error_parts: dict[str, float] = field(default_factory=dict)
+    refinement: tuple[Level, ...] = ()
+
+    @property
+    def times(self) -> tuple[float, ...]:
+        """The kept times, rising."""
+        return tuple(sorted(self._history.frames))
+
+    @property
+    def nodes(self) -> Floats:
+        """The mesh's nodes, shape (d, n)."""
+        return self._history.mesh.points()
+
+    def value(self, *x: Any, t: float = 0.0) -> Any:
+        points, shape = self._points(x)
+        return _shaped(sample(self._history.mesh, self._frame(t).values, points), shape)
+
+    def policy(self, *x: Any, t: float = 0.0) -> Any:
+        """The best control at the nearest node. Tuples of numbers run along a last axis."""
+        choices, shape = self._nearest(x, self._frame(t).choices)
+        if not shape:
+            return self.controls[choices[0]]
+        return _as_array(self.controls)[choices.reshape(shape)]
+
+    def stopped(self, *x: Any, t: float = 0.0) -> Any:
+        """Whether the nearest node lies in the stopping region."""
+        return _shaped(*self._nearest(x, self._frame(t).stopped))
+
+    def gradient(self, *x: Any, t: float = 0.0) -> Floats:
+        """Shape (d, ...)."""
+        return self._derivative(x, t, order=1)
+
+    def hessian(self, *x: Any, t: float = 0.0) -> Floats:
+        """Shape (d, d, ...)."""
+        return self._derivative(x, t, order=2)
+
+    def time_derivative(self, *x: Any, t: float = 0.0) -> Any:
+        """V_t in calendar time; on an event's date, that just after the event."""
+        points, shape = self._points(x)
+        return _shaped(sample(self._history.mesh, self._frame(t).rates, points), shape)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, t: float = 0.0) -> Any:
+        """A Matplotlib figure of the value and the policy, also written to `path` if given."""
+        from .plotting import plot_solution
+
+        return plot_solution(self._history.mesh, self._frame(t), self.controls, t, path)
+
+    def save(self, path: str | os.PathLike[str], *, comm: Any = None) -> None:
+        """Writes the solution for `load`. All ranks call it, and one writes."""
+        from .files import save
+
+        save(self, path, comm)
+
+    def write_vtu(self, path: str | os.PathLike[str], *, comm: Any = None) -> None:
+        """For ParaView: the first time if `path` ends in .vtu, and all kept times if in .pvd."""
+        from .paraview import write_paraview
+
+        write_paraview(self._history, self.controls, path, comm)
+
+    def __repr__(self) -> str:
+        error = "" if self.error is None else f", error {self.error:.1e}"
+        return f"<Solution on {self._history.mesh.size} nodes by {self.statistics.method}{error}>"
+
+    def __str__(self) -> str:
+        s = self.statistics
+        spent = ", ".join(f"{stage} {seconds:.2g} s" for stage, seconds in s.seconds.items())
+        lines = [
+            f"Method: {s.method}; linear solver: {s.solver}",
+            f"Size: {s.nodes} nodes, {s.steps} steps, {s.controls} controls",
+            f"Ranks: {s.control_groups} over controls × {s.row_ranks} over rows",
+            f"Time: {spent}",
+        ]
+        if s.policy_iterations:
+            lines.append(f"Policy iterations: {s.policy_iterations / s.steps:.1f} a step")
+        if self.error is None:
+            return "\n".join([*lines, "Error: not estimated; solve with tol= for that"])
+        parts = ", ".join(f"{name} {size:.1e}" for name, size in self.error_parts.items())
+        lines += [f"Error: {self.error:.1e} ({parts})", refinement_table(self.refinement)]
+        return "\n".join(lines)
+
+    def _derivative(self, x: tuple[Any, ...], t: float, order: int) -> Floats:
+        points, shape = self._points(x)
+        result = derivatives(self._history.mesh, self._frame(t).values, points, order)
+        return result.reshape(result.shape[:-1] + shape)
+
+    def _nearest(self, x: tuple[Any, ...], at_nodes: Ints) -> tuple[Ints, tuple[int, ...]]:
+        points, shape = self._points(x)
+        return at_nodes[nearest_nodes(self._history.mesh, points)], shape
+
+    def _frame(self, t: float) -> Frame:
+        frames = self._history.frames
+        if self.statistics.method.startswith("stationary"):
+            return frames[0.0]
+        if np.ndim(t):
+            raise ProblemError("t must be one number. Loop over the times that you need.")
+        nearest = t if t in frames else min(frames, key=lambda kept: abs(kept - t))
+        if not abs(nearest - t) <= 1e-9 * max(frames):
+            times = self.times
+            listed = format_point(times) if len(times) < 9 else f"{len(times)} times (see .times)"
+            raise ProblemError(
+                f"The solution was not kept at t = {t:g}, only at {listed}. "
+                f'Solve with keep=[{t:g}], or keep="all".'
+            )
+        return frames[nearest]
+
+    def _points(self, x: tuple[Any, ...]) -> tuple[Floats, tuple[int, ...]]:
+        return points_in(self._history.mesh, x)
+
+
+def points_in(domain: Any, x: Any) -> tuple[Floats, tuple[int, ...]]:
+    """Coordinates as points of shape (d, n), and the shape that they broadcast to."""
+    if len(x) != domain.dimension:
+        raise ProblemError(
+            f"A point has {domain.dimension} coordinate(s) here, and {len(x)} were given. Pass one "
+            "number or array a coordinate, and the time as t=."
+        )
+    try:
+        coordinates = np.broadcast_arrays(*(np.asarray(c, dtype=float) for c in x))
+    except (TypeError, ValueError) as error:
+        raise ProblemError(f"Coordinates must be numbers that broadcast: {error}") from error
+    points = np.array([c.ravel() for c in coordinates])
+    inside = np.isfinite(points).all(axis=0)
+    if inside.all() and inside.size:
+        inside = domain.contains(points)
+    if not inside.all():
+        raise ProblemError(
+            f"The point {format_point(points[:, inside.argmin()])} is outside the domain, which "
+            f"lies between {format_point(domain.lower)} and {format_point(domain.upper)}. "
+            "Choose a point inside, or solve on a larger domain."
+        )
+    return points, coordinates[0].shape
+
+
+def _shaped(values: Floats, shape: tuple[int, ...]) -> Any:
+    return values.reshape(shape) if shape else values.item()
+
+
+def _as_array(controls: tuple[Any, ...]) -> Floats:
+    numbers = numeric_controls(controls)
+    if numbers is not None:
+        return numbers
+    objects = np.empty(len(controls), dtype=object)
+    for number, control in enumerate(controls):
+        objects[number] = control
+    return objects

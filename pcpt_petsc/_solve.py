@@ -1,0 +1,133 @@
+"""The one entry point."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ._accuracy.tolerance import solve_to_tolerance
+from ._errors import ProblemError
+from ._linalg.options import solver_options
+from ._linalg.ranks import ranks_of
+from ._linalg.runtime import petsc
+from ._linalg.signals import deferring
+from ._problem.problem import Problem, Quantity
+from ._schemes.fingerprint import fingerprint
+from ._schemes.plan import check_request
+from ._schemes.run import solve_once
+from ._schemes.settings import Settings
+from ._solution.archive import FilePath
+from ._solution.checkpoint import Checkpoint, Store
+from ._solution.solution import Solution
+
+
+def solve(
+    problem: Problem,
+    *,
+    tol: float | None = None,
+    at: Any = None,
+    budget: float = 300.0,
+    cells: Any = None,
+    steps: int | None = None,
+    controls: int | None = None,
+    method: str | None = None,
+    stepping: str | None = None,
+    grading: float | None = None,
+    smooth: bool | None = None,
+    upwinding: str | None = None,
+    operator: str = "stencils",
+    meshes: Any = None,
+    transfer: str | None = None,
+    reference: Any = None,
+    interpolation: str | None = None,
+    switching_cost: float = 0.0,
+    keep: Any = None,
+    carry: Mapping[str, Quantity] | None = None,
+    solver: str | None = None,
+    batch: bool = True,
+    petsc_options: Mapping[str, Any] | None = None,
+    layout: str | None = None,
+    comm: Any = None,
+    checkpoint: FilePath | Checkpoint | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Solution:
+    """Solves at a given size (`cells`, `steps`), or to a tolerance (`tol`, `at`).
+
+    All ranks of `comm` call it with the same arguments, and all get the solution or raise.
+
+    Args:
+        tol: Refine and extrapolate until the estimated error is below this, or raise
+            ToleranceError. `cells` and `steps`, if given, are then the coarsest level.
+        at: Where `tol` must hold: one number or array a coordinate. Default: across the domain.
+        budget: The most work for `tol`, in seconds of one core by a fixed cost model.
+        cells: Cells on each axis of a Box: one number, or one an axis.
+        steps: Time steps.
+        controls: Intervals into which an Interval, or each side of a ControlBox, is cut.
+        method: "pcpt" (the default at a given size) or "direct", for policy iteration.
+        stepping: "euler", or with "direct" also "bdf2": second order, and not monotone.
+        grading: Steps end at horizon·(1 − (k/steps)^grading). Default: 2 for "bdf2", else 1.
+        smooth: Average the terminal data around each node of a grid. Default: only with `tol`.
+        upwinding: Where central drift is not monotone, go "full"y one-sided (the default in 1D
+            at a given size) or add the "least" diffusion.
+        operator: On unstructured meshes, positive "stencils" or lumped finite "elements".
+        meshes: "shared", "turned", or a Box or mesh for each control, as a list or a function.
+        transfer: Between meshes, "direct"ly or through the "reference" mesh.
+        reference: The Box or mesh that serves as the reference. Default: the domain.
+        interpolation: "linear", limited "cubic" (quadratic on unstructured meshes) or "pchip".
+        switching_cost: The c ≥ 0 of the switching system.
+        keep: Times to keep beside 0 and the horizon: a list, a number of intervals, or "all".
+        carry: Named Quantity objects; their solutions are in `solution.carried`.
+        solver: "lu", "krylov" or "split" by direction. Default: by size.
+        batch: False gives each control a Mat and a KSP of its own.
+        petsc_options: Options for the KSP, such as {"ksp_type": "gmres"}.
+        layout: Divide the ranks over "controls" or "rows", or use one: "serial".
+        comm: An MPI communicator. Default: all ranks, or inside `spread` the case's.
+        checkpoint: A file to save progress to, and to resume from.
+        progress: Called on the first rank with (steps done, steps in all).
+    """
+    settings = Settings(
+        cells=cells,
+        steps=steps,
+        controls=controls,
+        method=method,
+        stepping=stepping,
+        grading=grading,
+        smooth=smooth,
+        upwinding=upwinding,
+        operator=operator,
+        meshes=meshes,
+        transfer=transfer,
+        reference=reference,
+        interpolation=interpolation,
+        switching_cost=switching_cost,
+        keep=keep,
+        carry=carry or {},
+        solver=solver,
+        batch=batch,
+        petsc_options=petsc_options,
+        layout=layout,
+        progress=progress,
+    )
+    petsc()
+    ranks = ranks_of(comm)
+    deferred = [signal.SIGINT] if checkpoint or ranks.size > 1 else []
+    with deferring(*deferred, *[signal.SIGTERM] * bool(checkpoint)), ranks.together():
+        if not isinstance(problem, Problem):
+            raise ProblemError(f"solve takes a Problem, not {type(problem).__name__}.")
+        check_request(problem, settings)
+        if at is not None and tol is None:
+            raise ProblemError("at= says where tol= must hold. Pass tol= too, or leave at= out.")
+        store = None
+        if checkpoint is not None:
+            named = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
+            store = Store(named, fingerprint(problem, settings, tol, at), ranks)
+
+        def run(problem: Problem, settings: Settings) -> Solution:
+            with ranks.together():
+                return solve_once(problem, settings, ranks, store)
+
+        with solver_options(petsc_options, ranks):
+            if tol is None:
+                return run(problem, settings)
+            return solve_to_tolerance(problem, settings, tol, at, budget, run)
