@@ -1,0 +1,1 @@
+"""Ready problems, written on the public API alone."""
