@@ -1,0 +1,81 @@
+"""The paper's arrangement: uniform meshes in log S, each as wide as its volatility needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._problem.boundary import FarField
+from .._problem.domain import Box
+from .._problem.problem import Problem
+from ..models.book import Leg
+
+
+@dataclass(frozen=True)
+class Scheme:
+    meshes: str
+    interpolation: str | None
+    switching_cost: float
+
+
+def on_log_meshes(
+    problem: Problem, legs: list[Leg], centre: float, rate: float, scheme: Scheme, *, wide: bool
+) -> tuple[Problem, dict[str, Any]]:
+    """The problem in log S, and the keywords that solve it by `scheme`.
+
+    Meshes reach the paper's 4 deviations, or 6 if `wide`.
+    """
+
+    def box(width: float) -> Box:
+        return Box([centre - width], [centre + width], spacing="uniform")
+
+    distances = [abs(math.log(leg.strike) - centre) if leg.strike else math.inf for leg in legs]
+    widths, covered = _half_widths(problem, distances, rate, 6.0 if wide else 4.0)
+    in_log = replace(
+        problem,
+        domain=box(max(widths)),
+        volatility=lambda x, sigma: sigma,
+        drift=lambda x, sigma: rate - sigma**2 / 2,
+        terminal=_of_log(problem.terminal),
+        events=[replace(event, amount=_of_log(event.amount)) for event in problem.events],
+        boundary=FarField(0.0) if covered and _vanishes_far_out(legs) else None,
+    )
+    settings: dict[str, Any] = {"switching_cost": scheme.switching_cost}
+    if scheme.meshes != "shared":
+        settings |= {"meshes": list(map(box, widths)), "interpolation": scheme.interpolation}
+        settings["transfer"] = "direct" if scheme.meshes == "per-control" else "reference"
+    if scheme.meshes == "reference":
+        settings["reference"] = box(sum(widths) / len(widths))
+    return in_log, settings
+
+
+def _half_widths(
+    problem: Problem, strike_distances: list[float], rate: float, deviations: float
+) -> tuple[list[float], bool]:
+    """Each control's half-width, and whether all strikes lie well inside them."""
+    sigmas = np.array(problem.controls)
+    deviation = sigmas * math.sqrt(problem.horizon)
+    drift = np.abs(rate - sigmas**2 / 2) * problem.horizon
+    near = [d for d in strike_distances if d < deviations * deviation.max() + drift.max()]
+    beyond_strikes = max(near, default=0.0) + (deviations - 1) * deviation + drift
+    widths = np.maximum(deviations * deviation, beyond_strikes)
+    # The highest volatility carries the spot to where a lower one must still be on offer.
+    return np.maximum(widths, 0.6 * widths.max()).tolist(), len(near) == len(strike_distances)
+
+
+def _vanishes_far_out(legs: list[Leg]) -> bool:
+    strikes = [leg.strike for leg in legs]
+    outside = np.array([0.0, min(strikes) / 2, 2 * max(strikes), 4 * max(strikes)])
+    for expiry in {leg.expiry for leg in legs}:
+        payoffs = np.array([leg.payoff(outside) for leg in legs if leg.expiry == expiry])
+        if (np.abs(payoffs.sum(axis=0)) > 1e-12 * np.abs(payoffs).sum(axis=0)).any():
+            return False
+    return True
+
+
+def _of_log(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda x: function(np.exp(x))

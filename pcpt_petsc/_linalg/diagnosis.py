@@ -1,0 +1,77 @@
+"""What this installation has of PETSc and MPI, and a way to try it on two ranks."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .._errors import SolverError
+from .kernel import line_kernel
+from .runtime import mpi, petsc
+
+_PATIENCE_SECONDS = 90
+
+# Open MPI 4 and 5 refuse root, and more ranks than cores, until told.
+_PERMISSIONS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+}
+
+
+def describe_mpi() -> str:
+    library = mpi().Get_library_version().strip("\0").splitlines()[0].split(",")[0]
+    return f"{' '.join(library.split())}, by mpi4py {sys.modules['mpi4py'].__version__}"
+
+
+def describe_petsc() -> str:
+    PETSc = petsc()
+    version = ".".join(map(str, PETSc.Sys.getVersion()))
+    bits = 8 * np.dtype(PETSc.IntType).itemsize
+    return f"{version}, {bits}-bit indices ({Path(PETSc.__file__).parent.parent})"
+
+
+def describe_kernel() -> str:
+    if line_kernel() is None:
+        return "none works (cc or $CC), so large grids in 2D and above use slower solvers"
+    return "works"
+
+
+def launcher() -> str:
+    """That of this Python's environment, or else the first on PATH."""
+    places = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    found = shutil.which("mpirun", path=places) or shutil.which("mpiexec", path=places)
+    if found is None:
+        raise SolverError(
+            "There is no mpirun or mpiexec on PATH. Install that of mpi4py's MPI, or start "
+            "`pcpt doctor` with your cluster's launcher."
+        )
+    return found
+
+
+def run_on_two_ranks(*python_arguments: str) -> str:
+    """What Python printed."""
+    command = [launcher(), "-n", "2", sys.executable, *python_arguments]
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=_PERMISSIONS | dict(os.environ),
+    ) as job:
+        try:
+            printed, complaints = job.communicate(timeout=_PATIENCE_SECONDS)
+        except subprocess.TimeoutExpired:
+            raise SolverError(f"{command[0]} did not end in {_PATIENCE_SECONDS} s.") from None
+        finally:
+            job.terminate()  # the launcher then ends its ranks
+    if job.returncode:
+        raise SolverError(f"{command[0]} failed:\n{(complaints or printed).strip()}")
+    return printed
