@@ -3,44 +3,69 @@
 from __future__ import annotations
 
 import functools
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from .._arrays import Floats
 from .ladder import Ladder
 
+# In 1D, a set that would have to be finer than this is refined with the cells instead.
+_MOST_FIXED_INTERVALS = 130
 
-def choose_controls(ladder: Ladder, level: int, target: float, budget: float) -> tuple[int, float]:
-    """The number of intervals, and the error that it leaves. A number given by the user stands."""
-    problem, settings = ladder.shared_request(level)
+
+def choose_controls(ladder: Ladder, level: int, target: float) -> float:
+    """Sets the recipe's controls, unless the user has, and returns the error that they leave."""
+    recipe = ladder.recipe
+    problem, settings = recipe.plain_request(level)
+    if settings.solver == "split":  # its error differs by control, and would pass for theirs
+        settings = replace(settings, solver=None)
+        if not recipe.must_step:
+            steps = {"steps": 2 * recipe.multiple(level), "step_multiple": 1}
+            settings = replace(settings, method="direct", stepping="bdf2", **steps)  # type: ignore[arg-type]
 
     @functools.cache
     def values(intervals: int) -> Floats:
         return ladder.side_values(problem, settings, controls=intervals)
 
-    def gap(coarse: int, fine: int) -> float:
-        """The error of `coarse`, if it falls as the square of the spacing."""
-        return float(np.abs(values(coarse) - values(fine)).max()) / (1 - (coarse / fine) ** 2)
+    def error(intervals: int, finer: int | None = None) -> float:
+        """From the change to a finer set, if the error falls as the square of the spacing."""
+        finer = finer or _finer(intervals)
+        change = float(np.abs(values(intervals) - values(finer)).max())
+        return 1.5 * change / (1 - (intervals / finer) ** 2)
 
-    def finer(intervals: int) -> int:
-        # Sets that shared their points could agree while both missed the best control.
-        return 2 * intervals + 2 if intervals > 4 else intervals + 2 - intervals % 2
-
-    def error(intervals: int) -> float:
-        return 1.5 * gap(intervals, finer(intervals))
+    def fix(intervals: int, left: float) -> float:
+        recipe.settings = replace(recipe.settings, controls=intervals)
+        return left
 
     if settings.controls:
-        return settings.controls, error(settings.controls)
-    most = {1: 400, 2: 130}.get(problem.domain.dimension, 100)
-    probe = max(j for j in (2, 4, 6, 14, 30) if j == 2 or ladder.control_count(j) <= most)
-    if (bang_bang := 1.5 * gap(1, probe)) <= target / 4:
-        return 1, bang_bang
+        return error(settings.controls)
+    in_1d = problem.domain.dimension == 1
+    sizes = (2, 4, 6, 14, 30) if in_1d else (2, 4)
+    most = 400 if in_1d else 130 if problem.domain.dimension == 2 else 60
+    probe = max(j for j in sizes if j == 2 or ladder.control_count(j) <= most)
+    if error(1, probe) <= target / 4:
+        return fix(1, error(1, probe))
     # In 1D a fine set is cheap, and the policy is the better for it.
-    intervals, before = (probe if problem.domain.dimension == 1 else 2), 0.0
-    while True:
-        left = max(error(intervals), before)
-        trial = finer(intervals)
-        cost = ladder.seconds(level, finer(trial)) + ladder.seconds(level + 3, trial)
-        if left <= target or cost > (budget - ladder.spent) / 2:
-            return intervals, left
-        before, intervals = 0.5 * error(intervals) * (intervals / trial) ** 2, trial
+    intervals, foreseen = (probe if in_1d else 2), 0.0
+    while (left := max(error(intervals), foreseen)) > target:
+        if (
+            probe == sizes[-1] == 30
+            and intervals * math.sqrt(left / target) > _MOST_FIXED_INTERVALS
+        ):
+            recipe.controls_grow = True
+            return 0.0
+        trial = _finer(intervals)
+        if (
+            ladder.seconds(level, _finer(trial)) + ladder.seconds(level + 3, trial)
+            > ladder.left / 2
+        ):
+            break
+        intervals, foreseen = trial, 0.5 * error(intervals) * (intervals / trial) ** 2
+    return fix(intervals, left)
+
+
+def _finer(intervals: int) -> int:
+    """Sets that shared their points could agree while both missed the best control."""
+    return 2 * intervals + 2 if intervals > 4 else intervals + 2 - intervals % 2

@@ -14,12 +14,13 @@ from .._mesh.grid import Grid
 from .._problem.boundary import Dirichlet, FarField
 from .._problem.domain import Box, Spacing
 from .._schemes.equation import diffuses_across
+from .extrapolation import distance
 from .ladder import Ladder
 
 
 def cut_sides(ladder: Ladder) -> list[str]:
     """The sides that are neither the user's own boundary nor closed by the equation itself."""
-    domain, probe = ladder.problem.domain, ladder.probe
+    domain, probe = ladder.recipe.problem.domain, ladder.probe
     mesh: Any = Grid.on(domain, [6] * domain.dimension) if isinstance(domain, Box) else domain
     sides = []
     for side, condition in probe.data.conditions.items():
@@ -35,8 +36,8 @@ def cut_sides(ladder: Ladder) -> list[str]:
 
 
 def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
-    problem, settings = ladder.shared_request(level)
-    here = ladder.shared_values(level)
+    problem, settings = ladder.recipe.plain_request(level)
+    here = ladder.plain_values(level)
     if isinstance(problem.domain, Box):
         for stay_positive in (False, True):
             box, cells = _widened(ladder, problem.domain, settings.cells, sides, stay_positive)
@@ -44,7 +45,7 @@ def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
                 there = ladder.side_values(replace(problem, domain=box), settings, cells=cells)
             except ProblemError:  # the user's functions need not hold outside their domain
                 continue
-            return float(np.abs(there - here).max())
+            return distance(there, here)
     # Failing that, the change under another far-field rule shows how much the rule matters.
     conditions = dict(ladder.probe.data.conditions)
     terminal = ladder.probe.data.terminal
@@ -57,7 +58,7 @@ def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
             FarField() if side in ladder.probe.data.boundary_data else Dirichlet(frozen)
         )
     there = ladder.side_values(replace(problem, boundary=conditions), settings)
-    return float(np.abs(there - here).max())
+    return distance(there, here)
 
 
 def _widened(
@@ -87,13 +88,13 @@ def _widened(
     return Box(*corners, spacing=spacings), counts
 
 
-def cut_error(ladder: Ladder, sides: list[str], first: int, tol: float, budget: float) -> float:
+def cut_error(ladder: Ladder, sides: list[str], first: int, tol: float) -> float:
     """Coarse levels spread mass too far, so go on to finer ones until it is small or steady."""
     before = math.inf
     for level in range(first, first + 12):
         error = _cut_error_at(ladder, sides, level)
         steady = abs(error - before) <= 0.15 * error
-        if error <= tol / 10 or steady or 12 * ladder.seconds(level + 1) > budget - ladder.spent:
+        if error <= tol / 10 or steady or 12 * ladder.seconds(level + 1) > ladder.left:
             break
         before = error
     return 1.25 * error

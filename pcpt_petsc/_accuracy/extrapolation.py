@@ -26,6 +26,10 @@ class Estimate:
     error: float | None = None
 
 
+def distance(a: Floats, b: Floats) -> float:
+    return float(np.abs(a - b).max())
+
+
 def extrapolate(multiples: Sequence[int], levels: Sequence[Floats], nominal: float) -> Estimate:
     """From values at cell sizes 1/multiple. Three levels give an error, and four a sharp one."""
     if len(levels) < 2:
@@ -48,6 +52,8 @@ def extrapolate(multiples: Sequence[int], levels: Sequence[Floats], nominal: flo
     doubt = max(abs(p - order) for p in measured) if len(measured) > 1 else 1.0
     if doubt > 0.5:  # not yet asymptotic: the correction itself is in doubt
         error = max(error, 1.5 * corrections[-1], 1.5 * corrections[-2] / ratio**order)
+    if order < nominal:  # an order that had to be measured may still be drifting
+        error = max(error, 0.15 * corrections[-1])
     rounding = 1e-12 * np.abs(values[-1]).max()
     error = max(error, 0.01 * corrections[-1], rounding)
     return Estimate(

@@ -1,4 +1,4 @@
-"""A box's spacing and coarsest cells, from how far the process wanders from the points of interest."""
+"""A box's spacing, from how far the process wanders from the points of interest."""
 
 from __future__ import annotations
 

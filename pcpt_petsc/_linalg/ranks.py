@@ -37,7 +37,7 @@ class Ranks:
         self._subgroups: dict[Any, Ranks | None] = {}
 
     def subgroup(self, key: Any, colour: int | None) -> Ranks | None:
-        """The ranks of this colour. Kept under `key`, so that solves do not pile up communicators."""
+        """The ranks of this colour. Kept under `key`, so that communicators do not pile up."""
         if self.size == 1:
             return self
         if key not in self._subgroups:

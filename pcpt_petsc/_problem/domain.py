@@ -113,7 +113,7 @@ def _corner(given: Any) -> tuple[float, ...]:
 def _spacings(given: Any, lower: tuple[float, ...]) -> tuple[Spacing | None, ...]:
     one_for_all = isinstance(given, str) or not isinstance(given, Sequence)
     listed = [given] * len(lower) if one_for_all else given
-    spacings = tuple(_NAMED_SPACINGS.get(s, s) if isinstance(s, str) else s for s in listed)
+    spacings: Any = tuple(_NAMED_SPACINGS.get(s, s) if isinstance(s, str) else s for s in listed)
     if len(spacings) != len(lower) or not all(isinstance(s, Spacing | None) for s in spacings):
         raise ProblemError(
             f'spacing is "uniform", "log" or a Spacing, or one of these an axis; not {given!r}.'

@@ -133,7 +133,7 @@ def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Flo
         return None
     if shape[0] not in (len(given), ANY_LENGTH):
         return None
-    rows = []
+    rows: list[Floats] = []
     for entry in given:
         row = _arranged(entry, shape[1:], count, of_x)
         if row is None or (rows and row.shape[:-1] != rows[0].shape[:-1]):

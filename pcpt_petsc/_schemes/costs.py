@@ -48,10 +48,14 @@ class Cost:
 
     def _solve_nanoseconds(self) -> float:
         if self.solver == "split":
-            return 2.0 * self._directions
+            return 3.0 * self._directions
         if self.solver == "krylov":
             return 600.0
         return 5.0 if self.dimension == 1 else _factor_bytes(self.dimension, self.nodes) / 20
+
+    def assembly_nanoseconds(self, scattered: bool) -> float:
+        a_node = 100.0 * self._directions * (50 if scattered else 1 if self.dimension == 1 else 3)
+        return self.layers * self.controls * (3e5 * self.dimension**4 + self.nodes * a_node)
 
     def step_nanoseconds(self, groups: int = 1, row_ranks: int = 1) -> float:
         controls = math.ceil(self.controls / groups)
@@ -61,7 +65,10 @@ class Cost:
             work = 3 * (solve + controls * 3 * (self._directions + 1))
         else:
             work = controls * self._solve_nanoseconds() * (3 if self.components else 1)
-        return self.layers * self.nodes * work / row_ranks**scaling
+        overhead = (
+            8e4 if self.direct else 1e4 * (controls * self.dimension if self.dimension > 1 else 1)
+        )
+        return self.layers * (overhead + self.nodes * work / row_ranks**scaling)
 
     def layout(self, forced: str | None, ranks: int, most_groups: int) -> tuple[int, int]:
         """Groups over the controls, and ranks over the rows in each group."""

@@ -42,7 +42,7 @@ class Propagator:
         raise NotImplementedError
 
     def advance(self, start: Floats, t: float) -> Sequence[Floats]:
-        """Each control's values, from one column of `start` for all or one each. After `prepare`."""
+        """Each control's values; `start` has one column, or one each. Call `prepare` first."""
         raise NotImplementedError
 
     def advance_best(self, start: Floats, t: float, out: Floats) -> None:

@@ -41,7 +41,7 @@ def own_meshes(
     problem: Problem, controls: Sequence[Any], common: Grid | Mesh, settings: Settings
 ) -> list[AnyMesh]:
     given = settings.meshes
-    if given is None or given == "shared":
+    if not settings.own_meshes:
         return [common] * len(controls)
     if given == "turned":
         return _turned(problem, controls, common)

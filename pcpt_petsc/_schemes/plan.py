@@ -28,9 +28,8 @@ class Plan:
         self.problem = problem
         self.stationary = problem.horizon == math.inf
         self.sign = -1.0 if problem.sense == "min" else 1.0
-        self.own_meshes = settings.meshes is not None and settings.meshes != "shared"
         self.is_system = bool(
-            self.own_meshes or settings.switching_cost or problem.switching_costs is not None
+            settings.own_meshes or settings.switching_cost or problem.switching_costs is not None
         )
         check_request(problem, settings)
         _check_sizes(problem, settings)
@@ -117,7 +116,7 @@ def _check_sizes(problem: Problem, settings: Settings) -> None:
 def check_request(problem: Problem, settings: Settings) -> None:
     """Refuses settings that do not go together."""
     settings.check()
-    own = settings.meshes is not None and settings.meshes != "shared"
+    own = settings.own_meshes
     numerical_system = bool(own or settings.switching_cost)
     regimes, game = problem.switching_costs is not None, isinstance(problem.controls, Game)
     stationary, direct = problem.horizon == math.inf, settings.method == "direct"

@@ -55,6 +55,10 @@ class Settings:
     # The absolute error that the iterations of all steps together may leave.
     slack: float = 0.0
 
+    @property
+    def own_meshes(self) -> bool:
+        return self.meshes is not None and self.meshes != "shared"
+
     def check(self) -> None:
         for name, choices in _CHOICES.items():
             value = getattr(self, name)

@@ -17,6 +17,7 @@ from .._linalg.objects import Gather
 from .._linalg.sweep import Bands, Padded, Sweep
 from .._linalg.team import Team
 from .._mesh.grid import Grid
+from .._mesh.turned import TurnedGrid
 from .._stencils.rows import Lines, Part
 from .equation import Equation
 from .implicit import Propagator
@@ -48,7 +49,9 @@ class SplitPropagator(Propagator):
     def __init__(self, equation: Equation, controls: Sequence[Any], team: Team) -> None:
         super().__init__(equation, controls)
         mesh = equation.mesh
-        self._grid: Grid = getattr(mesh, "lattice", mesh)
+        grid = mesh.lattice if isinstance(mesh, TurnedGrid) else mesh
+        assert isinstance(grid, Grid)
+        self._grid = grid
         self._team = team
         self._gathers: list[Gather | None] = []
         self.factorisations = self.iterations = 0
@@ -76,7 +79,8 @@ class SplitPropagator(Propagator):
         directions = sorted(set().union(*ranks.share(set(mine))), key=_axes_first)
         strides = [self._stride(direction) for direction in directions]
         state = Padded(np.zeros(equation.count + 2 * max(strides)), max(strides))
-        factors, columns, links = [], [], 0
+        factors: list[_Direction] = []
+        columns, links = [], 0
         for direction, stride in zip(directions, strides, strict=True):
             part = mine.pop(direction, None) or Part(lines=_no_lines(direction))
             bands = _bands(part, stride, size)

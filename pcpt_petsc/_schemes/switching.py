@@ -74,7 +74,7 @@ class SwitchingSystem(Scheme):
 
     def _switch(self) -> None:
         settings = self.plan.settings
-        if self.plan.own_meshes and settings.transfer == "direct":
+        if settings.own_meshes and settings.transfer == "direct":
             self._coupling.switch_pairwise(self._costs, record=False)
         else:
             self._coupling.switch_through_reference(settings.switching_cost)

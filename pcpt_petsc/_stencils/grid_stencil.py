@@ -33,20 +33,14 @@ class GridStencil:
         in_cells = covariance / cell / cell[:, None]
         axial, oblique = decompose(in_cells, max(grid.shape))
         variances = axial * cell * cell
-        differences = [
-            (
-                nodes,
-                ObliqueDifference(
-                    grid, e, self._rows[nodes], self._indices.take(nodes, axis=1), v, sides
-                ),
-            )
-            for e, (nodes, v) in sorted(oblique.items())
-        ]
-        drift = np.array(np.broadcast_to(drift, cell.shape))
-        for nodes, difference in differences:
-            drift[:, slice(None) if len(nodes) == len(self._rows) else nodes] -= difference.drift()
+        differences = []
+        for direction, (nodes, variance) in sorted(oblique.items()):
+            some = slice(None) if len(nodes) == len(self._rows) else nodes
+            where = self._rows[some], self._indices[:, some]
+            differences.append((some, ObliqueDifference(grid, direction, *where, variance, sides)))
+        drift = np.broadcast_to(drift, cell.shape)
         if differences:
-            self._share_drift(differences, drift, variances / cell, in_cells)
+            drift = self._share_drift(differences, drift.copy(), variances / cell, in_cells)
         along_axes = [self._along(a, variances[a], drift[a], sides) for a in range(grid.dimension)]
         return along_axes + [difference.part() for _, difference in differences]
 
@@ -56,37 +50,33 @@ class GridStencil:
 
     def _share_drift(
         self,
-        differences: list[tuple[Ints, ObliqueDifference]],
+        differences: list[tuple[Ints | slice, ObliqueDifference]],
         drift: Floats,
         capacity: Floats,
         in_cells: Floats,
-    ) -> None:
-        """Where the axes cannot keep the drift central, let the oblique directions take some."""
-        short = np.flatnonzero((np.abs(drift) > capacity).any(axis=0))
-        if not short.size:
-            return
-        metric = in_cells[:, :, short].transpose(2, 0, 1)
-        ridge = 1e-8 * np.einsum("nii->n", metric) + 1e-100
-        metric = metric + ridge[:, None, None] * np.eye(len(drift))
-        tilt = np.linalg.solve(metric, (drift / self._cell)[:, short].T[:, :, None])[:, :, 0].T
-        place = np.full(drift.shape[1], -1)
-        place[short] = np.arange(len(short))
-        rest, offers = drift[:, short], []
+    ) -> Floats:
+        """Gives the oblique directions their share of the drift, and returns the axes' share.
+
+        With drift = C·tilt, a direction e of variance v takes v·(e·tilt). That is central and
+        monotone while |e·tilt| ≤ 1, and continuous in x, which splitting by direction needs.
+        """
         for nodes, difference in differences:
-            chosen = np.flatnonzero(place[nodes] >= 0)
-            at = place[nodes[chosen]]
-            shift, taken = difference.offer(chosen, tilt[:, at])
-            rest[:, at] -= taken
-            offers.append((difference, chosen, at, shift))
+            drift[:, nodes] -= difference.drift()
+        tilt = _solve_semidefinite(in_cells, drift / self._cell)
+        rest, shifts = drift.copy(), []
+        for nodes, difference in differences:
+            shift, taken = difference.offer(tilt[:, nodes])
+            rest[:, nodes] -= taken
+            shifts.append(shift)
 
         def upwinded(left: Floats) -> Floats:
-            excess = np.maximum(np.abs(left) - capacity[:, short], 0)
-            return (excess / self._cell[:, short]).sum(axis=0)
+            return (np.maximum(np.abs(left) - capacity, 0) / self._cell).sum(axis=0)
 
-        helps = upwinded(rest) < (1 - 1e-9) * upwinded(drift[:, short])
-        drift[:, short[helps]] = rest[:, helps]
-        for difference, chosen, at, shift in offers:
-            difference.shift(chosen, shift * helps[at])
+        # Shares that were cut to stay monotone may no longer cancel one another.
+        helps = upwinded(rest) <= upwinded(drift) + 1e-2 * np.abs(drift / self._cell).sum(axis=0)
+        for (nodes, difference), shift in zip(differences, shifts, strict=True):
+            difference.shift(shift * helps[nodes])
+        return np.where(helps, rest, drift)
 
     def _along(self, axis: int, variance: Floats, drift: Floats, sides: Mapping[str, Side]) -> Part:
         grid = self._grid
@@ -122,3 +112,21 @@ class GridStencil:
         direction = tuple(int(k == axis) for k in range(grid.dimension))
         lines = Lines(direction, grid.strides[axis], self._rows, forward, backward)
         return Part(fluxes=tuple(fluxes), lines=lines)
+
+
+def _solve_semidefinite(matrices: Floats, vectors: Floats) -> Floats:
+    """Gauss's elimination on all nodes at once; a small ridge stands in for a zero pivot."""
+    d = len(vectors)
+    ridge = 1e-8 * np.einsum("iin->n", matrices) + 1e-100
+    rows = [
+        [matrices[i, j] + ridge if i == j else matrices[i, j] for j in range(d)] for i in range(d)
+    ]
+    for k in range(d):
+        for i in range(k + 1, d):
+            factor = rows[i][k] / rows[k][k]
+            rows[i][k + 1 :] = [rows[i][j] - factor * rows[k][j] for j in range(k + 1, d)]
+            vectors[i] -= factor * vectors[k]
+    for k in reversed(range(d)):
+        vectors[k] -= sum(rows[k][j] * vectors[j] for j in range(k + 1, d))
+        vectors[k] /= rows[k][k]
+    return vectors

@@ -24,7 +24,7 @@ class ObliqueDifference:
     ) -> None:
         self.direction, self.rows = direction, rows
         self._stride = int(np.dot(direction, grid.strides))
-        self._variance = np.broadcast_to(variance, rows.shape)
+        self._variance = variance
         self._ahead = Arms(grid, indices, np.array(direction), sides)
         self._behind = Arms(grid, indices, -np.array(direction), sides)
         self._span = self._ahead.length + self._behind.length
@@ -35,16 +35,16 @@ class ObliqueDifference:
         """The drift in x that the weights amount to; not zero on a stretched grid."""
         return self._forward * self._ahead.move + self._backward * self._behind.move
 
-    def offer(self, chosen: Ints, tilt: Floats) -> tuple[Floats, Floats]:
+    def offer(self, tilt: Floats) -> tuple[Floats, Floats]:
         """The shift of weight that takes up this direction's share of a drift C·tilt, as far as
-        the weights stay positive, and the drift in x that it makes. `chosen` indexes `rows`."""
-        share = np.clip(np.dot(self.direction, tilt), -1.0, 1.0)
-        shift = self._variance[chosen] * share / self._span[chosen]
-        return shift, shift * (self._ahead.move[:, chosen] - self._behind.move[:, chosen])
+        the weights stay positive, and the drift in x that it makes."""
+        share = np.clip(sum(e * t for e, t in zip(self.direction, tilt, strict=True)), -1.0, 1.0)
+        shift = self._variance * share / self._span
+        return shift, shift * (self._ahead.move - self._behind.move)
 
-    def shift(self, chosen: Ints, shift: Floats) -> None:
-        self._forward[chosen] += shift
-        self._backward[chosen] -= shift
+    def shift(self, shift: Floats) -> None:
+        self._forward += shift
+        self._backward -= shift
 
     def part(self) -> Part:
         links, fluxes = [Links()], []

@@ -6,6 +6,7 @@ it falls between the nodes, which extrapolation needs. Linear data are not chang
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -96,6 +97,7 @@ def _chunks(nodes: Ints, samples: int) -> list[Ints]:
     return [nodes[start : start + size] for start in range(0, len(nodes), size)]
 
 
+@functools.cache
 def _hat_samples(d: int, count: int) -> Floats:
     """A Kronecker sequence and its mirror image, spread as the product of hats is."""
     root = 2.0
@@ -103,4 +105,6 @@ def _hat_samples(d: int, count: int) -> Floats:
         root = (1 + root) ** (1 / (d + 1))
     uniform = (0.5 + np.outer(root ** -np.arange(1.0, d + 1), np.arange(count // 2) + 0.5)) % 1
     uniform = np.hstack([uniform, 1 - uniform])
-    return np.where(uniform < 0.5, np.sqrt(2 * uniform) - 1, 1 - np.sqrt(2 * (1 - uniform)))
+    samples = np.where(uniform < 0.5, np.sqrt(2 * uniform) - 1, 1 - np.sqrt(2 * (1 - uniform)))
+    # With the hat's own covariance, I/6, the rule is exact on quadratics.
+    return np.linalg.solve(np.linalg.cholesky(6 * samples @ samples.T / count), samples)

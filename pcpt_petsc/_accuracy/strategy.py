@@ -1,0 +1,146 @@
+"""A solution's decisions, applied to paths: the control, switches, stopping, and dates."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask
+from .._errors import ProblemError, warn
+from .._problem.events import CashFlow, Event, Exercise
+from .._problem.functions import UserFunction
+from .._solution.solution import Solution
+from .._stencils.sampling import nearest_nodes
+from .paths import Dynamics, Paths
+
+
+class Strategy:
+    def __init__(
+        self, dynamics: Dynamics, solution: Solution, inside: Callable[[Floats], Floats]
+    ) -> None:
+        self._dynamics, self._inside = dynamics, inside
+        self._problem = problem = dynamics.problem
+        parts = (solution,) if dynamics.costs is None else solution.regimes
+        self._histories = [part._history for part in parts]
+        self._kept = np.array(solution.times)
+        self._rounding = 1e-9 * self._kept[-1]
+        self._obstacle = dynamics.data.obstacle
+        self._stop_sign = -1.0 if (problem.stopping or problem.sense) == "min" else 1.0
+        self._decides = len(dynamics.controls) > 1 or self._obstacle is not None
+        self.events: dict[float, list[Event]] = {}
+        for event in problem.events:
+            self.events.setdefault(self._snapped(event.time), []).append(event)
+        self._period_ends = sorted({*self.events, problem.horizon})
+        if problem.horizon < math.inf:
+            self._check_kept_times()
+
+    def decide(self, paths: Paths, t: float) -> None:
+        """Stops, switches and chooses the controls for a step that starts at t."""
+        if not self._decides:
+            return
+        places = self._places(paths)
+        times = self._kept_in_period(t)
+        # On a date the stopping region is mixed with that of the date's events.
+        plain = times[1:] if times[0] in self.events else times
+        stops = np.zeros(len(paths), dtype=bool)
+        if self._obstacle and plain.size and t not in self.events:
+            stops = self._read("stopped", places, _nearest(plain, t))
+            paths.pay(self._obstacle.full(paths.x[:, stops], t=t), stops)
+        choices = self._read("choices", places, _nearest(times, t))
+        if (costs := self._dynamics.costs) is not None:
+            paths.pay(-self._dynamics.sign * costs[paths.choices, choices] * ~stops)
+        paths.choices = choices
+        paths.end(stops)
+
+    def pass_date(self, paths: Paths, t: float) -> None:
+        """The events at t, with the obstacle on offer before and after them.
+
+        One chance to stop has the stopping region to itself. Of several, a path takes the first
+        that would pay its nearest node, sent through the same events, that node's whole value.
+        """
+        events: list[Event] = self.events.get(t, [])
+        if self._obstacle:
+            chance = Exercise(t, self._obstacle.given)
+            events = [chance, *events, chance]
+        chances = sum(isinstance(event, Exercise) for event in events)
+        by_value = chances > 1 or (chances == 1 and t == self._problem.horizon)
+        node, due = paths.x, np.zeros(len(paths))
+        if by_value:
+            places = self._places(paths)
+            node, due = np.empty_like(paths.x), self._read("values", places, t)
+            for history, (which, numbers) in zip(self._histories, places, strict=True):
+                node[:, which] = history.mesh.points(numbers)
+        for event in events:
+            if isinstance(event, CashFlow):
+                amount = UserFunction("a CashFlow's amount", event.amount)
+                paths.pay(amount.full(paths.x, t=t))
+                due = due - amount.full(node, t=t)
+            elif isinstance(event, Exercise):
+                payoff = UserFunction("an Exercise's payoff", event.payoff)
+                stops: Mask = (
+                    self._stop_sign * (payoff.full(node, t=t) - due) >= -1e-10 * np.abs(due)
+                    if by_value
+                    else self._read("stopped", self._places(paths), t)
+                )
+                paths.pay(payoff.full(paths.x[:, stops], t=t), stops)
+                paths.end(stops)
+                node, due = node[:, ~stops], due[~stops]
+            else:
+                to = UserFunction("a Jump's `to`", event.to)
+                paths.x, node = (
+                    self._inside(to.full(x, t=t, shape=(len(x),))) for x in (paths.x, node)
+                )
+
+    def _places(self, paths: Paths) -> list[tuple[Any, Ints]]:
+        """For each regime, the paths that are in it and their nearest nodes."""
+        members: Sequence[Any] = [slice(None)]
+        if self._dynamics.costs is not None:
+            members = [paths.choices == regime for regime in range(len(self._histories))]
+        pairs = zip(self._histories, members, strict=True)
+        return [(which, nearest_nodes(h.mesh, paths.x[:, which])) for h, which in pairs]
+
+    def _read(self, name: str, places: list[tuple[Any, Ints]], t: float) -> Floats:
+        fields = [getattr(history.frames[t], name) for history in self._histories]
+        values = np.empty(sum(len(nodes) for _, nodes in places), dtype=fields[0].dtype)
+        for field, (which, nodes) in zip(fields, places, strict=True):
+            values[which] = field[nodes]
+        return values
+
+    def _snapped(self, t: float) -> float:
+        for known in (self._kept, np.array(list(self.events))):
+            if known.size and abs((nearest := _nearest(known, t)) - t) <= self._rounding:
+                return nearest
+        return float(t)
+
+    def _kept_in_period(self, t: float) -> Floats:
+        """Decisions change abruptly at a date, so those from beyond one are a last resort."""
+        period = bisect.bisect_right(self._period_ends, t)
+        start, end = [0.0, *self._period_ends][period : period + 2]
+        before_end = self._kept <= end if end == self._problem.horizon else self._kept < end
+        within = self._kept[(self._kept >= start) & before_end]
+        return within if within.size else self._kept
+
+    def _check_kept_times(self) -> None:
+        for date, events in self.events.items():
+            may_stop = self._obstacle or any(isinstance(event, Exercise) for event in events)
+            if may_stop and date not in self._kept:
+                raise ProblemError(
+                    f"To simulate stopping on the date t = {date:g}, the solution must be kept "
+                    'there. Solve with keep="all", or add every event\'s date to the list keep=.'
+                )
+        cure = 'Solve with keep=100, or keep="all" and enough steps.'
+        if self._decides and len(self._kept) == 2:
+            raise ProblemError(
+                f"Paths need the policy at all times, and it was kept only at both ends. {cure}"
+            )
+        gap = np.diff(self._kept).max()
+        if self._decides and gap > self._problem.horizon / 10 + self._rounding:
+            warn(f"Kept times lie up to {gap:g} apart, so paths follow a stale policy. {cure}")
+
+
+def _nearest(times: Floats, t: float) -> float:
+    return float(times[np.abs(times - t).argmin()])

@@ -1,0 +1,30 @@
+"""Controls of any kind as numbers, for pictures and files."""
+
+from __future__ import annotations
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+
+
+def policy_components(controls: tuple[Any, ...]) -> dict[str, Floats]:
+    """Each numeric part of the controls, by name, with an entry a control. Nested parts count in
+    order. Empty if the controls are not numbers."""
+    rows = [_flattened(control) for control in controls]
+    if len(set(map(len, rows))) > 1 or not all(isinstance(c, Real) for row in rows for c in row):
+        return {}
+    columns = np.array(rows, dtype=float).T
+    if len(columns) == 1:
+        return {"policy": columns[0]}
+    return {f"policy_{number}": column for number, column in enumerate(columns)}
+
+
+def _flattened(control: Any) -> list[Any]:
+    if isinstance(control, np.ndarray):
+        return list(control.ravel().tolist())
+    if isinstance(control, list | tuple):
+        return [entry for part in control for entry in _flattened(part)]
+    return [control]
