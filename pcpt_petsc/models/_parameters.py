@@ -39,3 +39,9 @@ def ends(
     if number(name, low, least, most) > number(name, high, least, most):
         raise pcpt.ProblemError(f"{name} runs from {low} down to {high}. Give the lowest first.")
     return float(low), float(high)
+
+
+def sense_of(bound: str) -> str:
+    if bound not in ("lower", "upper"):
+        raise pcpt.ProblemError(f'bound must be "lower" or "upper", not {bound!r}.')
+    return "min" if bound == "lower" else "max"

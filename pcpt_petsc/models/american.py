@@ -10,7 +10,7 @@ import numpy as np
 import pcpt_petsc as pcpt
 
 from ._options import ExerciseRight, Payoff, early_exercise, payoff_of_price, price_axis
-from ._parameters import Range, ends, number, positive
+from ._parameters import Range, ends, number, positive, sense_of
 
 __all__ = ["american"]
 
@@ -22,7 +22,7 @@ def american(
     expiry: float,
     rate: float,
     sigma: Range,
-    sense: str = "max",
+    bound: str = "upper",
     exercise: ExerciseRight = "american",
     dividend_yield: float = 0.0,
     dividends: Iterable[tuple[float, float]] = (),
@@ -34,7 +34,7 @@ def american(
         payoff: "call", "put", "straddle", or a function of the price.
         strike: Also where the grid is finest.
         sigma: A number, or (lowest, highest) if it is uncertain.
-        sense: "min" for the lower price under uncertain volatility, "max" for the upper.
+        bound: The "lower" or the "upper" price under uncertain volatility.
         exercise: "american", "european", or the dates of a Bermudan option.
         dividends: Pairs (date, cash amount). The holder may exercise just before each.
         spot: Widens the domain, if far from the strike.
@@ -48,7 +48,7 @@ def american(
         domain=pcpt.Box([0.0], [top], spacing=spacing),
         horizon=expiry,
         controls=sorted({low, high}),
-        sense=sense,
+        sense=sense_of(bound),
         volatility=lambda x, q: q * x[0],
         drift=lambda x: growth * x[0],
         discount=rate,

@@ -9,7 +9,7 @@ from typing import Any
 import pcpt_petsc as pcpt
 
 from ._options import ExerciseRight, Payoff, early_exercise, payoff_of_price, price_axis
-from ._parameters import Range, ends, number, positive
+from ._parameters import Range, ends, number, positive, sense_of
 
 __all__ = ["heston"]
 
@@ -24,7 +24,7 @@ def heston(
     theta: Range,
     xi: Range,
     rho: Range,
-    sense: str = "max",
+    bound: str = "upper",
     exercise: ExerciseRight = "european",
     dividend_yield: float = 0.0,
     spot: float | None = None,
@@ -38,7 +38,7 @@ def heston(
     Args:
         payoff: "call", "put", "straddle", or a function of the price.
         strike: Also where the grid is finest.
-        sense: "min" for the lower price under uncertain parameters, "max" for the upper.
+        bound: The "lower" or the "upper" price under uncertain parameters.
         exercise: "european", "american", or the dates of a Bermudan option.
         spot: Widens the domain, if far from the strike.
         variance: Today's v. It widens the domain, if far above θ.
@@ -73,7 +73,7 @@ def heston(
         domain=pcpt.Box([0.0, 0.0], [top, most_variance], spacing=[prices, variances]),
         horizon=expiry,
         controls=corners if lowest[2] == highest[2] else edges,
-        sense=sense,
+        sense=sense_of(bound),
         covariance=covariance,
         drift=lambda x, q: [growth * x[0], q[0] * (q[1] - x[1])],
         discount=rate,

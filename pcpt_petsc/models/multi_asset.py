@@ -11,7 +11,7 @@ import numpy as np
 import pcpt_petsc as pcpt
 
 from ._options import ExerciseRight, Payoff, early_exercise, log_reach
-from ._parameters import Range, ends, number, positive
+from ._parameters import Range, ends, number, positive, sense_of
 from ._rainbows import rainbow
 
 __all__ = ["multi_asset"]
@@ -28,7 +28,7 @@ def multi_asset(
     correlation: Range | Sequence[Sequence[float]] = 0.0,
     shape: str = "call",
     strike: Range | None = None,
-    sense: str = "max",
+    bound: str = "upper",
     exercise: ExerciseRight = "european",
     dividend_yield: float | Sequence[float] = 0.0,
     domain: pcpt.Box | pcpt.Mesh | None = None,
@@ -45,7 +45,7 @@ def multi_asset(
         sigma_min: One number or one an asset, as are `sigma_max` and `dividend_yield`.
         correlation: That of every pair, as a number or (lowest, highest); or a known matrix.
         shape: "call" or "put" with one `strike`; "call-spread" or "butterfly" with the outer two.
-        sense: "min" for the lower price, "max" for the upper.
+        bound: The "lower" or the "upper" price.
         exercise: "european", "american", or the dates of a Bermudan option.
         domain: A Box or mesh of prices. Default: wide around `spots`, and even in log price.
     """
@@ -75,7 +75,7 @@ def multi_asset(
         domain=domain,
         horizon=expiry,
         controls=_controls(sigmas + rhos, bool(correlated and lows != highs), d),
-        sense=sense,
+        sense=sense_of(bound),
         covariance=covariance,
         drift=lambda x: growth[:, None] * x,
         discount=rate,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pcpt_petsc as pcpt
 
 from ._options import Payoff, payoff_of_price, price_axis
-from ._parameters import number, positive
+from ._parameters import number, positive, sense_of
 
 __all__ = ["two_rates"]
 
@@ -18,7 +18,7 @@ def two_rates(
     sigma: float,
     lending: float,
     borrowing: float,
-    sense: str = "max",
+    bound: str = "upper",
     spot: float | None = None,
 ) -> pcpt.Problem:
     """V_t + ½σ²S²V_SS + opt_q q(S V_S − V) = 0, where q is the lending or the borrowing rate.
@@ -26,7 +26,7 @@ def two_rates(
     Args:
         payoff: "call", "put", "straddle", or a function of the price.
         strike: Also where the grid is finest.
-        sense: "max" for the seller's price, "min" for the buyer's.
+        bound: "upper" is the seller's cost of hedging, "lower" the buyer's.
         spot: Widens the domain, if far from the strike.
     """
     if number("lending", lending) > number("borrowing", borrowing):
@@ -42,7 +42,7 @@ def two_rates(
         domain=pcpt.Box([0.0], [top], spacing=spacing),
         horizon=expiry,
         controls=sorted({lending, borrowing}),
-        sense=sense,
+        sense=sense_of(bound),
         volatility=lambda x: sigma * x[0],
         drift=lambda x, rate: rate * x[0],
         discount=lambda x, rate: rate,
