@@ -11,6 +11,9 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask
 from .._errors import ProblemError, warn
+from .._mesh.grid import Grid
+from .._mesh.simplices import Mesh
+from .._problem.boundary import fixes_value
 from .._problem.events import CashFlow, Event, Exercise
 from .._problem.functions import UserFunction
 from .._solution.solution import Solution
@@ -26,6 +29,8 @@ class Strategy:
         self._problem = problem = dynamics.problem
         parts = (solution,) if dynamics.costs is None else solution.regimes
         self._histories = [part._history for part in parts]
+        ends = [side for side, rule in dynamics.data.conditions.items() if fixes_value(rule)]
+        self._deciders = [_deciders(history.mesh, ends) for history in self._histories]
         self._kept = np.array(solution.times)
         self._rounding = 1e-9 * self._kept[-1]
         self._obstacle = dynamics.data.obstacle
@@ -42,7 +47,8 @@ class Strategy:
         """Stops, switches and chooses the controls for a step that starts at t."""
         if not self._decides:
             return
-        places = self._places(paths)
+        pairs = zip(self._places(paths), self._deciders, strict=True)
+        places = [(which, deciders[nodes]) for (which, nodes), deciders in pairs]
         times = self._kept_in_period(t)
         # On a date the stopping region is mixed with that of the date's events.
         plain = times[1:] if times[0] in self.events else times
@@ -140,6 +146,19 @@ class Strategy:
         gap = np.diff(self._kept).max()
         if self._decides and gap > self._problem.horizon / 10 + self._rounding:
             warn(f"Kept times lie up to {gap:g} apart, so paths follow a stale policy. {cure}")
+
+
+def _deciders(mesh: Grid | Mesh, ends: list[str]) -> Ints:
+    """Each node's own number; but a node whose value is given has no policy, and borrows one."""
+    from scipy.spatial import cKDTree
+
+    deciders, given = np.arange(mesh.size), np.zeros(mesh.size, dtype=bool)
+    for side in set(ends) & set(mesh.sides):
+        given[mesh.side_nodes(side)] = True
+    if given.any() and not given.all():
+        places = mesh.indices().T if isinstance(mesh, Grid) else mesh.nodes
+        deciders[given] = deciders[~given][cKDTree(places[~given]).query(places[given])[1]]
+    return deciders
 
 
 def _nearest(times: Floats, t: float) -> float:
