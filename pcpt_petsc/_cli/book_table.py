@@ -81,9 +81,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def _is_remark(record: Record) -> bool:
-    kind, strike, expiry, quantity = record.cells.values()
-    is_total = _plain(kind) in ("total", "totals", "sum") and not (strike or expiry)
-    return is_total or not (kind or strike or expiry or quantity)
+    is_total = _plain(record.cells["type"]) in ("total", "totals", "sum")
+    return is_total or not any(record.cells.values())
 
 
 def _check_layout(number: int, cells: list[str], header: list[str]) -> None:

@@ -103,14 +103,13 @@ def run(args: argparse.Namespace) -> None:
     market = Market(args.spot, args.rate, args.sigma_min, args.sigma_max)
     scheme = _scheme(args)
     legs, title = _legs(args)
-    tol = args.tol or usual_tolerance(legs, market)
     if "tol" in size:
-        size = {"tol": tol, "budget": args.budget}
+        size = {"tol": args.tol or usual_tolerance(legs, market), "budget": args.budget}
 
     prices = run_cases(
         lambda bound, options: price(legs, market, bound, scheme, size | options), BOUNDS, args
     )
-    apart = price_leg_by_leg(legs, market, tol) if args.book else None
+    apart = price_leg_by_leg(legs, market) if args.book else None
     if args.json:
         say_json(as_json(prices, apart, market, len(legs), size))
     else:

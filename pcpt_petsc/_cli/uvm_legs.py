@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats
-from .._errors import ToleranceError
 from .._linalg.studies import spread
+from .._problem.domain import Box, Spacing
 from .._solve import solve
 from ..models.book import Leg
 from .uvm_pricing import BOUNDS, Market, is_digital, without_steep_drift
 
-# The sum is only there to compare with, so it may be less exact than the book's own price.
-_LOOSER = 10
+_DIGITAL_SIZES = ((600, 400), (1200, 800))  # cells and steps
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class LegByLeg:
     error: float
 
 
-def price_leg_by_leg(legs: list[Leg], market: Market, tol: float) -> LegByLeg:
+def price_leg_by_leg(legs: list[Leg], market: Market) -> LegByLeg:
     legs, market = without_steep_drift(legs, market)
     bounds = [
         [
@@ -36,7 +34,7 @@ def price_leg_by_leg(legs: list[Leg], market: Market, tol: float) -> LegByLeg:
         for leg in legs
         if not is_digital(leg)
     ]
-    digital_bounds, error = _digitals([leg for leg in legs if is_digital(leg)], market, tol)
+    digital_bounds, error = _digitals([leg for leg in legs if is_digital(leg)], market)
     bounds += digital_bounds
     return LegByLeg(sum(map(min, bounds)), sum(map(max, bounds)), error)
 
@@ -58,39 +56,39 @@ def _normal(z: float) -> float:
     return math.erfc(-z / math.sqrt(2)) / 2
 
 
-def _digitals(legs: list[Leg], market: Market, tol: float) -> tuple[list[list[float]], float]:
-    """A digital's price depends on spot over strike, so two solves serve all of one expiry."""
-    legs = [leg for leg in legs if leg.quantity]
-    gross = sum(abs(leg.quantity) for leg in legs)
-    groups = {
-        expiry: [leg for leg in legs if leg.expiry == expiry]
-        for expiry in sorted({leg.expiry for leg in legs})
-    }
-    cases = list(itertools.product(groups, BOUNDS))
-
-    def unit_calls(case: tuple[float, str]) -> tuple[Floats, float]:
-        return _unit_calls(groups[case[0]], market, case[1], min(_LOOSER * tol / gross, 1e-2))
-
-    solved = dict(zip(cases, spread(unit_calls, cases), strict=True))
-    bounds, error = [], 0.0
-    for expiry, group in groups.items():
-        (least, one_error), (most, other_error) = (solved[expiry, bound] for bound in BOUNDS)
-        cash = math.exp(-market.rate * expiry)
-        for leg, *calls in zip(group, least.tolist(), most.tolist(), strict=True):
-            units = calls if leg.type == "digital-call" else [cash - call for call in calls]
-            bounds.append([leg.quantity * unit for unit in units])
-            error += abs(leg.quantity) * max(one_error, other_error)
-    return bounds, error
+def _digitals(legs: list[Leg], market: Market) -> tuple[list[list[float]], float]:
+    """Each leg's two bounds, extrapolated at first order, and the error of their sum."""
+    if not legs:
+        return [], 0.0
+    cases = itertools.product(_DIGITAL_SIZES, BOUNDS)
+    calls = np.reshape(spread(lambda case: _unit_calls(legs, market, *case), cases), (2, 2, -1))
+    cash = np.exp([-market.rate * leg.expiry for leg in legs])
+    units = np.where([leg.type == "digital-call" for leg in legs], calls, cash - calls)
+    coarse, fine = units * [leg.quantity for leg in legs]
+    return (2 * fine - coarse).T.tolist(), float(np.abs(fine - coarse).max(axis=0).sum())
 
 
-def _unit_calls(legs: list[Leg], market: Market, bound: str, tol: float) -> tuple[Floats, float]:
-    unit = Leg(type="digital-call", strike=market.spot, expiry=legs[0].expiry)
-    problem = market.problem([unit], bound)
-    with np.errstate(divide="ignore"):
-        spots = market.spot**2 / np.array([leg.strike for leg in legs])
-    spots = np.clip(spots, problem.domain.lower, problem.domain.upper)  # flat beyond the ends
-    try:
-        solution = solve(problem, tol=tol, at=(spots,), budget=1.0)
-    except ToleranceError as error:  # its own error estimate is reported
-        solution = error.solution
-    return solution.value(spots), solution.error or 0.0
+def _unit_calls(legs: list[Leg], market: Market, size: tuple[int, int], bound: str) -> list[float]:
+    """A digital's price depends on spot over strike and on the time left: one solve serves all."""
+    shortest, longest = (pick(leg.expiry for leg in legs) for pick in (min, max))
+    problem = market.problem([Leg(type="digital-call", strike=market.spot, expiry=longest)], bound)
+    lower, upper = problem.domain.lower[0], problem.domain.upper[0]
+    # The jump costs an error of the order of the cell that holds it.
+    width = 0.02 * market.sigma_max * math.sqrt(shortest)
+    box = Box([lower], [upper], spacing=Spacing(log=True, focus=market.spot, width=width))
+    solution = solve(
+        replace(problem, domain=box),
+        cells=size[0],
+        steps=size[1],
+        method="direct",
+        stepping="euler",  # BDF2 overshoots at the jump, and a low volatility keeps the overshoot
+        grading=3.0,
+        smooth=True,
+        upwinding="least",
+        keep=[longest - leg.expiry for leg in legs],
+    )
+    spots = [market.spot**2 / leg.strike if leg.strike else upper for leg in legs]
+    return [  # the price is flat beyond the domain
+        solution.value(min(max(spot, lower), upper), t=longest - leg.expiry)
+        for spot, leg in zip(spots, legs, strict=True)
+    ]

@@ -50,9 +50,9 @@ def is_digital(leg: Leg) -> bool:
 
 
 def usual_tolerance(legs: list[Leg], market: Market) -> float:
-    """1e-4 up to the size of a butterfly on a spot of 100, and in proportion beyond it."""
-    size = sum(abs(leg.quantity) * (1 if is_digital(leg) else market.spot / 100) for leg in legs)
-    return 1e-4 * max(size / 4, 1)
+    """1e-4 for one digital or ten options on a spot of 100, and more for a larger book."""
+    size = sum(abs(leg.quantity) * (1 if is_digital(leg) else market.spot / 1e3) for leg in legs)
+    return 1e-4 * max(size, 1)
 
 
 def price(
