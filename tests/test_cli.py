@@ -94,6 +94,11 @@ def test_meshes_a_control_refine_to_a_tolerance(uvm):
     assert bounds(prices) == pytest.approx((1.67012, 6.61864), abs=1e-2)
 
 
+def test_a_digital_at_a_very_low_volatility_gets_a_warning(capsys):
+    assert main(["uvm", "--payoff", "digital", "--sigma-min", "0.04", "--tol", "0.1"]) == 0
+    assert "larger than its estimate" in capsys.readouterr().err
+
+
 def test_a_book_is_tighter_than_its_legs(uvm, calendar):
     prices = uvm("--spot 85 --sigma-min 0.1 --sigma-max 0.4 --book", calendar)
     assert bounds(prices) == pytest.approx((2.3269, 10.8437), abs=2e-4)

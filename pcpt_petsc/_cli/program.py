@@ -28,8 +28,8 @@ _ADVICE_FOR_CODE = " The exception's `solution` holds this answer."
 class Parser(argparse.ArgumentParser):
     """Takes -1e-3 for a number, and names a mistake without the whole usage."""
 
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:

@@ -18,7 +18,7 @@ from .uvm_legs import price_leg_by_leg
 from .uvm_meshes import Scheme
 from .uvm_payoffs import PAYOFFS, describe_payoff, payoff_legs
 from .uvm_plot import draw, solve_for_plot
-from .uvm_pricing import BOUNDS, Market, price, usual_tolerance
+from .uvm_pricing import BOUNDS, Market, is_digital, price, usual_tolerance
 from .uvm_report import as_json, as_text
 
 HELP = (
@@ -27,6 +27,10 @@ HELP = (
 )
 
 _BOOK_FLAGS = ("as_of", "date_order", "decimal")
+_SHARP_JUMP = (
+    "warning: at so low a --sigma-min a digital's jump stays sharp and the price converges "
+    "unevenly, so the error may be larger than its estimate."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -105,6 +109,8 @@ def run(args: argparse.Namespace) -> None:
     legs, title = _legs(args)
     if "tol" in size:
         size = {"tol": args.tol or usual_tolerance(legs, market), "budget": args.budget}
+        if market.sigma_min < market.sigma_max / 10 and any(map(is_digital, legs)):
+            note(_SHARP_JUMP)
 
     prices = run_cases(
         lambda bound, options: price(legs, market, bound, scheme, size | options), BOUNDS, args
