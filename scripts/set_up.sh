@@ -33,7 +33,7 @@ install_system_packages() {
 }
 
 has_petsc() {
-    "$1" -c 'import mpi4py, petsc4py; from petsc4py import PETSc' >/dev/null 2>&1
+    "$1" -c 'from mpi4py import MPI; from petsc4py import PETSc' >/dev/null 2>&1
 }
 
 is_debians() {
