@@ -66,6 +66,9 @@ def draw(solutions: list[Solution], figure: Any) -> None:
         mesh, frame = solution._history.mesh, solution._history.frames[0.0]
         names = _control_names(mesh.dimension)
         draw_solution(row, mesh, frame, solution.controls, f"{bound} price", names=names)
+        for panel in row.axes:
+            if panel.get_title():  # not a colour bar
+                panel.set(xlabel="asset 1", ylabel="asset 2")
 
 
 def _control_names(assets: int) -> tuple[str, ...]:
