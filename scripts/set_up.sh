@@ -50,7 +50,7 @@ make_venv() {
     "$python" -m venv "$@" "$venv"
 }
 
-# Puts the folders that are read from stdin on the environment's import path.
+# Writes stdin to a .pth file, which extends the environment's import path.
 add_to_path() {
     cat >"$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')/petsc.pth"
 }
@@ -58,11 +58,13 @@ add_to_path() {
 use_existing_petsc() {
     echo "Using the petsc4py that $1 already has"
     make_venv "$1" --system-site-packages
-    # An environment made from another does not inherit its packages.
+    # An environment made from another inherits neither its packages nor an MPI wheel's library.
     "$1" -c '
-import pathlib, mpi4py, numpy, petsc4py
+import pathlib, sys, mpi4py, numpy, petsc4py
 folders = (pathlib.Path(module.__file__).parent.parent for module in (numpy, petsc4py, mpi4py))
-print(*dict.fromkeys(folders), sep="\n")' | add_to_path
+print(*dict.fromkeys(folders), sep="\n")
+for library in sorted(pathlib.Path(sys.prefix).glob("lib/libmpi.so.*"))[:1]:
+    print(f"import os; os.environ.setdefault(\"MPI4PY_LIBMPI\", {str(library)!r})")' | add_to_path
 }
 
 use_debian_petsc() {

@@ -155,6 +155,12 @@ def test_help_and_doctor_work_without_petsc(mpirun, tmp_path):
     assert doctor.returncode == 1 and "broken on purpose" in doctor.stdout
 
 
+def test_a_launcher_of_another_mpi_is_explained(mpirun):
+    job = mpirun(None, SCRIPT, env={"MV2_COMM_WORLD_SIZE": "2"})
+    assert job.returncode == 1
+    assert "another MPI" in job.stderr and "Traceback" not in job.stderr
+
+
 def test_doctor_checks_two_ranks(mpirun):
     job = mpirun(None, "-m", "pcpt_petsc", "doctor")
     assert job.returncode == 0 and "2 ranks agree" in job.stdout

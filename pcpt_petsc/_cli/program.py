@@ -19,8 +19,7 @@ from .._errors import PcptError, PcptWarning
 from .._linalg.ranks import ranks_of
 from .._linalg.runtime import launched_ranks, mpi, split_arguments
 from .._linalg.signals import Terminated, deferring
-from .._linalg.studies import is_first_rank
-from .output import note
+from .output import note, speaks
 
 _ADVICE_FOR_CODE = " The exception's `solution` holds this answer."
 
@@ -73,14 +72,14 @@ def _leave(status: int) -> int:
         try:
             mpi()  # its end waits for every rank
         except PcptError:
-            time.sleep(0 if is_first_rank() else 3)
+            time.sleep(0 if speaks() else 3)
     return status
 
 
 @contextlib.contextmanager
 def _quiet_unless_first() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        if not is_first_rank():
+        if not speaks():
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         yield
@@ -89,7 +88,9 @@ def _quiet_unless_first() -> Iterator[None]:
 @contextlib.contextmanager
 def _as_command_line(words: list[str]) -> Iterator[None]:
     """PETSc's options are read from sys.argv."""
-    before, sys.argv = sys.argv, [*sys.argv[:1], *words]
+    # A solve warns of unused options; PETSc's own list of them would go to stdout.
+    quiet = [] if "-options_left" in words else ["-options_left", "0"]
+    before, sys.argv = sys.argv, [*sys.argv[:1], *words, *quiet]
     try:
         yield
     finally:
