@@ -22,7 +22,7 @@ lint: .venv/.has-lint
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	.venv/bin/lint-imports
+	.venv/bin/lint-imports --no-cache
 
 check-install: setup
 	$(BIN) .ci/check-install
