@@ -76,7 +76,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="use the paper's formulation, cut off at this wealth (its tables: 5, or 40 with "
         "--bankruptcy)",
     )
-    add_common_flags(parser, tol=1e-3)
+    add_common_flags(parser)
+    tol = parser._option_string_actions["--tol"]
+    tol.help = "the value's error (default: 3e-4 of the value without stock; --bankruptcy: 1e-4)"
     parser.add_argument(
         "--controls",
         type=count,
@@ -87,7 +89,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--method", choices=("pcpt", "direct"), help="default: direct, or pcpt with --cells"
     )
     parser.add_argument("--csv", type=output_file, metavar="FILE", help="write the table here")
-    parser.epilog = "The default --tol grows with the square of the distance to the target."
 
 
 def run(args: argparse.Namespace) -> None:

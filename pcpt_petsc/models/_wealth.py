@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # The paper's rescaled control q = pW / max(ω, |W|), and the interval that it searches.
 _OMEGA, _RESCALED_CONTROLS = 5.0, pcpt.Interval(-2.5, 3.5)
 # The distance to the target drifts to 0, and seldom grows by such a factor on the way.
-_REACH = 100.0
+_REACH = 300.0
 
 
 def _slope(a: float, b: float) -> float:

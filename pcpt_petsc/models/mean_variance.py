@@ -78,11 +78,12 @@ class MeanVariance:
         return self._coordinates(cut).problem()
 
     def solve(self, *, cut: float | None = None, **options: Any) -> Allocation:
-        """Options go to `pcpt.solve`. Without `cells` or `tol`, the tolerance is 1e-4 of the
-        value of holding no stock. A tolerance holds at the initial wealth."""
+        """Options go to `pcpt.solve`. Without `cells` or `tol`, the tolerance is a small share
+        of the value of holding no stock. A tolerance holds at the initial wealth."""
         coordinates = self._coordinates(cut)
         if options.get("tol") is None and options.get("cells") is None:
-            options["tol"] = 1e-4 * coordinates.gap**2
+            # The limit on leverage moves with time, which makes each step dearer.
+            options["tol"] = (1e-4 if self.bankruptcy else 3e-4) * coordinates.gap**2
         if options.get("tol") is not None:
             options = {"at": (coordinates.state(self.wealth, 0.0),), "smooth": False} | options
         options["carry"] = {"mean": coordinates.mean(), **(options.get("carry") or {})}

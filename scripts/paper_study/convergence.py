@@ -51,7 +51,7 @@ class Convergence:
             axes.set(title=title, xlabel="log₂(1/Δτ)", ylabel="log₂ error")
             axes.grid(alpha=0.3)
             axes.label_outer()
-        grid[0, 0].legend(fontsize="small", loc="lower left")
+        grid[0, -1].legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _steps(finest: int, horizon: int = 1) -> list[int]:
