@@ -10,7 +10,6 @@ from ._accuracy.tolerance import solve_to_tolerance
 from ._errors import ProblemError
 from ._linalg.options import solver_options
 from ._linalg.ranks import ranks_of
-from ._linalg.runtime import petsc
 from ._linalg.signals import deferring
 from ._problem.problem import Problem, Quantity
 from ._schemes.fingerprint import fingerprint
@@ -109,10 +108,10 @@ def solve(
         layout=layout,
         progress=progress,
     )
-    petsc()
     ranks = ranks_of(comm)
     deferred = [signal.SIGINT] if checkpoint or ranks.size > 1 else []
     with deferring(*deferred, *[signal.SIGTERM] * bool(checkpoint)), ranks.together():
+        ranks.start_petsc()
         if not isinstance(problem, Problem):
             raise ProblemError(f"solve takes a Problem, not {type(problem).__name__}.")
         check_request(problem, settings)

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from .._arrays import Floats
 from .._linalg.memory import TooLarge
+from .._problem.controls import is_finite_set
 from .._solution.report import Level
 from .._solution.solution import Solution
 from .extrapolation import Estimate, combined, distance, extrapolate
@@ -18,12 +22,12 @@ def climb(ladder: Ladder, target: float) -> tuple[Solution, float, str]:
     values: list[Floats] = []
     rows: list[Level] = []
     fewest_levels = 3 if ladder.recipe.on_mesh else 4
-    estimate = None
+    estimate = Estimate(np.empty(0))
     for level in itertools.count():
         try:
             solution = ladder.level(level)
         except TooLarge:
-            if estimate is None or estimate.error is None:
+            if estimate.error is None:
                 raise
             stopped_by = "a finer level would not fit in memory: raise tol"
             break
@@ -44,7 +48,11 @@ def climb(ladder: Ladder, target: float) -> tuple[Solution, float, str]:
 
 def _estimate(ladder: Ladder, values: list[Floats]) -> Estimate:
     multiples = [ladder.recipe.multiple(level) for level in range(len(values))]
-    return extrapolate(multiples, values, ladder.recipe.order)
+    problem = ladder.recipe.problem
+    # A free boundary that stands still leaves an error that depends on where it falls in a cell.
+    has_free_boundary = problem.obstacle is not None or problem.switching_costs is not None
+    erratic = has_free_boundary and problem.horizon == math.inf
+    return extrapolate(multiples, values, ladder.recipe.order, erratic)
 
 
 def _row(ladder: Ladder, level: int, values: Floats, estimate: Estimate) -> Level:
@@ -85,9 +93,13 @@ def _extrapolated(ladder: Ladder, estimate: Estimate, rows: list[Level]) -> tupl
         return (own.error or 0.0) + distance(own.values, values)
 
     carried = {}
+    # A carried quantity is first order in the control spacing, which the value does not show.
+    judged = is_finite_set(ladder.recipe.problem.controls)
     for name, part in solution.carried.items():
         own = _estimate(ladder, [s.carried[name].value(*ladder.points) for s in levels])
-        carried[name] = replace(part, error=error(own, part.value(*ladder.points)))
+        carried[name] = replace(
+            part, error=error(own, part.value(*ladder.points)) if judged else None
+        )
     statistics = replace(solution.statistics, seconds=dict(ladder.seconds_by_stage))
     solution = replace(solution, carried=carried, statistics=statistics, refinement=tuple(rows))
     return solution, error(estimate, ladder.values(solution))

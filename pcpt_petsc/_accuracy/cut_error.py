@@ -75,11 +75,12 @@ def _widened(
         for end, outward in ((0, -1), (1, 1)):
             if box.sides[2 * axis + end] not in sides:
                 continue
-            beyond = from_even(
-                even[end] + outward * cell * np.arange(1, cells[axis] // 2 + 2), spacing
-            )
+            further = even[end] + outward * cell * np.arange(1, cells[axis] // 2 + 2)
+            with np.errstate(over="ignore", divide="ignore"):  # such nodes are not near
+                beyond = from_even(further, spacing)
+                distances = np.abs(to_scale(beyond, spacing) - scaled[end])
             wanted = max(abs(scaled[end] - middle), (scaled[1] - scaled[0]) / 4)
-            near = np.abs(to_scale(beyond, spacing) - scaled[end]) <= wanted
+            near = distances <= wanted
             if stay_positive and end == 0 and lower > 0 and beyond[0] > 0:
                 near &= beyond > 0
             added = max(int(near.sum()), 1)

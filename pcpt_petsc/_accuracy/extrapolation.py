@@ -30,8 +30,13 @@ def distance(a: Floats, b: Floats) -> float:
     return float(np.abs(a - b).max())
 
 
-def extrapolate(multiples: Sequence[int], levels: Sequence[Floats], nominal: float) -> Estimate:
-    """From values at cell sizes 1/multiple. Three levels give an error, and four a sharp one."""
+def extrapolate(
+    multiples: Sequence[int], levels: Sequence[Floats], nominal: float, erratic: bool = False
+) -> Estimate:
+    """From values at cell sizes 1/multiple. Three levels give an error, and four a sharp one.
+
+    `erratic` says that the error's constant changes from level to level, whatever the order seems.
+    """
     if len(levels) < 2:
         return Estimate(levels[-1])
     sizes, values = 1 / np.array(multiples[-4:], dtype=float), np.array(levels[-4:])
@@ -52,8 +57,12 @@ def extrapolate(multiples: Sequence[int], levels: Sequence[Floats], nominal: flo
     doubt = max(abs(p - order) for p in measured) if len(measured) > 1 else 1.0
     if doubt > 0.5:  # not yet asymptotic: the correction itself is in doubt
         error = max(error, 1.5 * corrections[-1], 1.5 * corrections[-2] / ratio**order)
+    if erratic:
+        error = max(error, 3 * (corrections * (sizes[-1] / sizes[1:]) ** order).max())
     if order < nominal:  # an order that had to be measured may still be drifting
-        error = max(error, 0.15 * corrections[-1])
+        drift = abs(measured[-1] - measured[0]) + max(order - measured[-1], 0)
+        share = 1.0 if order == 1.5 else 0.15  # 1.5 is mostly a blend on its way from 2 to 1
+        error = max(error, (share + 2 * drift / order) * corrections[-1])
     rounding = 1e-12 * np.abs(values[-1]).max()
     error = max(error, 0.01 * corrections[-1], rounding)
     return Estimate(

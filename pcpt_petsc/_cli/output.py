@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import csv
 import json
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from .._errors import FileError, SolverError
+from .._errors import FileError
 from .._linalg.studies import is_first_rank, once
 from .._solution.archive import FilePath, replacing
 from .progress import clear_progress
@@ -17,16 +16,9 @@ from .progress import clear_progress
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
-def speaks() -> bool:
-    try:
-        return is_first_rank()
-    except SolverError:  # the launcher is another MPI's, and only it knows the ranks
-        return all(os.environ.get(v, "0") == "0" for v in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"))
-
-
 def say(text: str = "") -> None:
     """Prints to stdout, once."""
-    if not speaks():
+    if not is_first_rank():
         return
     clear_progress()
     encoding = sys.stdout.encoding or "utf-8"
@@ -40,7 +32,7 @@ def say(text: str = "") -> None:
 
 def note(text: str) -> None:
     """Prints to stderr, once."""
-    if speaks():
+    if is_first_rank():
         clear_progress()
         print(text, file=sys.stderr, flush=True)
 

@@ -19,7 +19,8 @@ from .._errors import PcptError, PcptWarning
 from .._linalg.ranks import ranks_of
 from .._linalg.runtime import launched_ranks, mpi, split_arguments
 from .._linalg.signals import Terminated, deferring
-from .output import note, speaks
+from .._linalg.studies import is_first_rank
+from .output import note
 
 _ADVICE_FOR_CODE = " The exception's `solution` holds this answer."
 
@@ -72,14 +73,14 @@ def _leave(status: int) -> int:
         try:
             mpi()  # its end waits for every rank
         except PcptError:
-            time.sleep(0 if speaks() else 3)
+            time.sleep(0 if is_first_rank() else 3)
     return status
 
 
 @contextlib.contextmanager
 def _quiet_unless_first() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        if not speaks():
+        if not is_first_rank():
             stack.enter_context(contextlib.redirect_stdout(io.StringIO()))
             stack.enter_context(contextlib.redirect_stderr(io.StringIO()))
         yield

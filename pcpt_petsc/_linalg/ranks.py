@@ -19,7 +19,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._errors import PcptError, SolverError
-from .runtime import mpi
+from .runtime import mpi, petsc, petsc_started
 
 T = TypeVar("T")
 
@@ -44,6 +44,10 @@ class Ranks:
             comm = self.comm.Split(mpi().UNDEFINED if colour is None else colour, self.rank)
             self._subgroups[key] = None if colour is None else Ranks(comm)
         return self._subgroups[key]
+
+    def start_petsc(self) -> None:
+        """On all these ranks at once, or singly if some have started it for their own solves."""
+        petsc(mpi().COMM_SELF if any(self.share(petsc_started())) else self.comm)
 
     def free(self) -> None:
         for group in filter(None, self._subgroups.values()):

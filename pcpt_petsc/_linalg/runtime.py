@@ -17,6 +17,7 @@ from .._errors import SolverError
 _DEBIAN_PETSC = "/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages"
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
 _HOW_TO_INSTALL = "Run `make run` in a checkout, or see docs/installation.md."
+_started: list[Any] = []
 
 
 def launched_ranks() -> int:
@@ -27,6 +28,10 @@ def launched_ranks() -> int:
 
 def mpi_started() -> bool:
     return "mpi4py.MPI" in sys.modules
+
+
+def petsc_started() -> bool:
+    return "petsc4py.PETSc" in sys.modules
 
 
 @functools.cache
@@ -49,20 +54,27 @@ def mpi() -> Any:
     return MPI
 
 
-@functools.cache
-def petsc() -> Any:
-    world = mpi().COMM_WORLD
+def petsc(comm: Any = None) -> Any:
+    """PETSc's start is collective, so the first call says which ranks are taking part."""
+    if not _started:
+        _started.append(_start_petsc(mpi().COMM_WORLD if comm is None else comm))
+    return _started[0]
+
+
+def _start_petsc(comm: Any) -> Any:
     if importlib.util.find_spec("petsc4py") is None:
         sys.path += sorted(glob.glob(_DEBIAN_PETSC))[-1:]  # Debian keeps it off the path
     try:
         import petsc4py
 
-        if "petsc4py.PETSc" not in sys.modules:
-            petsc4py.init([*sys.argv[:1], "-no_signal_handler", *split_arguments(sys.argv[1:])[1]])
+        if not petsc_started():
+            options = ["-no_signal_handler", *split_arguments(sys.argv[1:])[1]]
+            part = None if comm.size == mpi().COMM_WORLD.size else comm.Dup()
+            petsc4py.init([*sys.argv[:1], *options], comm=part)
         from petsc4py import PETSc
     except (ImportError, ValueError) as error:
         raise SolverError(f"petsc4py does not import ({error}). {_HOW_TO_INSTALL}") from error
-    check_build(np.dtype(PETSc.ScalarType), PETSc.COMM_WORLD.size, world.size)
+    check_build(np.dtype(PETSc.ScalarType), PETSc.COMM_WORLD.size, comm.size)
     return PETSc
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from .ranks import ranks_of, working_on
-from .runtime import launched_ranks, mpi, mpi_started, petsc
+from .runtime import launched_ranks, mpi, mpi_started
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")
@@ -24,7 +25,7 @@ def spread(
     ranks, listed = ranks_of(comm), list(cases)
     count = max(min(ranks.size, len(listed)), 1)
     with ranks.together():
-        petsc()  # its start is collective, so ranks without a case take part too
+        ranks.start_petsc()  # on all ranks, so that -log_view covers them all
         ranks.check()
         group = ranks.subgroup(("cases", count), ranks.rank % count)
         assert group is not None
@@ -39,8 +40,8 @@ def spread(
 
 def is_first_rank() -> bool:
     """True on one rank of the job: the one that should print."""
-    if mpi_started() and mpi().COMM_WORLD.size > 1:
-        return bool(mpi().COMM_WORLD.rank == 0)
+    if mpi_started() and (world := sys.modules["mpi4py.MPI"].COMM_WORLD).size > 1:
+        return bool(world.rank == 0)
     return all(os.environ.get(name, "0") == "0" for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"))
 
 

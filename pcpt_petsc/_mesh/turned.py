@@ -33,21 +33,23 @@ class TurnedGrid:
         self.lattice = Grid([np.arange(-r, r + 1) for r in reach])
         self.size = self.lattice.size
 
-    def _cells(self, rows: slice | Ints = slice(None)) -> Floats:
-        cells = np.linalg.inv(self.frame) @ self.lattice.points(rows) + self._centre
-        return np.clip(cells, 0, 2 * self._centre)
+    def _cells(self, y: Floats) -> Floats:
+        return np.clip(np.linalg.inv(self.frame) @ y + self._centre, 0, 2 * self._centre)
 
     def _mapped(self, cells: Floats, derivative: int = 0) -> Floats:
         return np.array([f(i, derivative) for f, i in zip(self._maps, cells, strict=True)])
 
     def points(self, rows: slice | Ints = slice(None)) -> Floats:
-        lower, upper = (np.array(c)[:, None] for c in (self.reference.lower, self.reference.upper))
-        return np.clip(self._mapped(self._cells(rows)), lower, upper)
+        return self.from_lattice(self.lattice.points(rows))
 
     def stretch(self, rows: slice) -> tuple[Floats, Floats]:
         """dx/di and d²x/di² on each axis, at the nodes."""
-        cells = self._cells(rows)
+        cells = self._cells(self.lattice.points(rows))
         return self._mapped(cells, 1), self._mapped(cells, 2)
+
+    def from_lattice(self, y: Floats) -> Floats:
+        lower, upper = (np.array(c)[:, None] for c in (self.reference.lower, self.reference.upper))
+        return np.clip(self._mapped(self._cells(y)), lower, upper)
 
     def to_lattice(self, x: Floats) -> Floats:
         pairs = zip(x, self.reference.axes, strict=True)
@@ -58,4 +60,5 @@ class TurnedGrid:
 
     def side_nodes(self, side: str) -> Ints:
         axis, upper = self.reference.face(side)
-        return np.flatnonzero(np.abs(self._cells()[axis] - 2 * upper * self._centre[axis]) < 1e-9)
+        position = self._cells(self.lattice.points())[axis]
+        return np.flatnonzero(np.abs(position - 2 * upper * self._centre[axis]) < 1e-9)

@@ -8,17 +8,22 @@ from dataclasses import dataclass
 # A rank is worth waking for this much work a step.
 _NANOSECONDS_A_RANK = 200_000
 _MOST_FACTOR_BYTES = 3e9
+_KRYLOV_NANOSECONDS = 600.0
 
 
-def is_worth_splitting(dimension: int, nodes: int, controls: int) -> bool:
-    return dimension > 1 and nodes * controls > (600_000 if dimension == 2 else 300_000)
+def is_worth_splitting(dimension: int, nodes: int, controls: int, steady: bool) -> bool:
+    """Splitting is less accurate if the stencil's directions are not `steady` across the grid."""
+    least = 1_500_000 if not steady else 600_000 if dimension == 2 else 300_000
+    return dimension > 1 and nodes * controls > least
 
 
-def unsplit_solver(dimension: int, nodes: int, controls: int, matrix_changes: bool) -> str:
+def unsplit_solver(dimension: int, nodes: int, controls: int, solves: float, reach: float) -> str:
+    """LU if its factors fit and serve enough `solves`. A stencil's `reach` fills them in."""
     if dimension == 1 or nodes < 1500:
         return "lu"
-    fits = _factor_bytes(dimension, nodes) * nodes * controls < _MOST_FACTOR_BYTES
-    return "lu" if dimension == 2 and fits and not matrix_changes else "krylov"
+    fits = _factor_bytes(dimension, nodes) * reach**2 * nodes * controls < _MOST_FACTOR_BYTES
+    pays = 10 * reach**3 * math.sqrt(nodes) < _KRYLOV_NANOSECONDS * solves
+    return "lu" if dimension == 2 and fits and pays else "krylov"
 
 
 def least_bytes(nodes: int, controls: int) -> float:
@@ -50,7 +55,7 @@ class Cost:
         if self.solver == "split":
             return 3.0 * self._directions
         if self.solver == "krylov":
-            return 600.0
+            return _KRYLOV_NANOSECONDS
         return 5.0 if self.dimension == 1 else _factor_bytes(self.dimension, self.nodes) / 20
 
     def assembly_nanoseconds(self, scattered: bool) -> float:

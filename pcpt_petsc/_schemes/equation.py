@@ -107,9 +107,14 @@ class Equation:
 
     def nodal(self, function: UserFunction, t: float, smooth: bool, q: Any = NO_CONTROL) -> Floats:
         """Terminal data or a cash flow on the nodes."""
-        if smooth and isinstance(self.mesh, Grid) and callable(function.given):
-            return self.sign * hat_average(lambda x: function.full(x, q, t), self.mesh, self.rows)
-        return self.sign * function.full(self.x, q, t)
+        mesh, at = self.mesh, functools.partial(function.full, q=q, t=t)
+        if smooth and callable(function.given) and isinstance(mesh, Grid):
+            return self.sign * hat_average(at, mesh, self.rows)
+        if smooth and callable(function.given) and isinstance(mesh, TurnedGrid):
+            return self.sign * hat_average(
+                lambda y: at(mesh.from_lattice(y)), mesh.lattice, self.rows
+            )
+        return self.sign * at(self.x)
 
     def fixed_values(self, t: float, q: Any = NO_CONTROL) -> Floats:
         values = np.empty(len(self.fixed))

@@ -54,7 +54,13 @@ def fingerprint(problem: Problem, settings: Settings, *more: Any) -> str:
             else:
                 digest.update(repr(_plain(thing)).encode())
 
-    given = {k: v for k, v in plain_settings(settings).items() if k not in _NOT_THE_ANSWER}
+    # Defaults are left out, so that a new setting does not disown older checkpoints.
+    defaults = plain_settings(Settings())
+    given = {
+        k: v
+        for k, v in plain_settings(settings).items()
+        if k not in _NOT_THE_ANSWER and v != defaults[k]
+    }
     add(sorted(given.items()), settings.step_multiple, settings.slack, *more)
     add(problem.horizon, problem.sense, problem.stopping, problem.switching_costs, problem.domain)
     add(*_samples(problem, settings))

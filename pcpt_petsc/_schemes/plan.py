@@ -82,20 +82,35 @@ class Plan:
         on_grids = not self.direct and not any(isinstance(m, Mesh) for m in self.meshes)
         if settings.solver == "split" and not on_grids:
             raise ProblemError('solver="split" is for timestepping by "pcpt" on a Box.')
-        wanted = settings.solver is None and costs.is_worth_splitting(d, nodes, len(self.controls))
-        if settings.solver == "split" or (wanted and on_grids and self._may_split()):
+        if settings.solver == "split" or (
+            not settings.solver and on_grids and self._should_split()
+        ):
             if all(ranks.share(line_kernel() is not None)):
                 return "split"
             cure = "Splitting by direction needs a C compiler, cc or $CC, and none works here."
             if settings.solver:
                 raise ProblemError(cure)
             warn(f"{cure} A slower solver is used.")
-        return settings.solver or costs.unsplit_solver(
-            d, nodes, len(self.controls), self.direct and not self.stationary
-        )
+        if settings.solver or d == 1:
+            return settings.solver or "lu"
+        probe = Probe(self.problem)
+        if self.timeline is None:
+            solves = 100  # a Krylov solver needs many more iterations without a time step
+        else:
+            same_matrix = not (
+                self.direct or probe.data.operator_varies or (settings.grading or 1) > 1
+            )
+            solves = self.timeline.count if same_matrix else 1
+        held = 1 if self.direct else len(self.controls)
+        return costs.unsplit_solver(d, nodes, held, solves, probe.reach(self.mesh))
 
-    def _may_split(self) -> bool:
-        return isinstance(self.mesh, Grid) and Probe(self.problem).may_split(self.mesh)
+    def _should_split(self) -> bool:
+        grid, size = self.mesh, (self.mesh.dimension, self.mesh.size, len(self.controls))
+        if not isinstance(grid, Grid) or not costs.is_worth_splitting(*size, steady=True):
+            return False
+        probe = Probe(self.problem)
+        steady = probe.has_steady_directions(grid)
+        return costs.is_worth_splitting(*size, steady) and probe.may_split(grid)
 
 
 def _with_grading(settings: Settings) -> Settings:

@@ -9,13 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._mesh.grid import Grid
+from .._mesh.simplices import Mesh
 from .._problem.boundary import Neumann
 from .._problem.coefficients import Coefficients
 from .._problem.controls import discretise
 from .._problem.domain import Box, Spacing
 from .._problem.problem import Problem
+from .._stencils.decomposition import decompose
 
 _MOST_CONTROLS = 32
 
@@ -56,8 +58,41 @@ class Probe:
         return bool(relative.min() > 0.7 * relative.max())
 
     def is_correlated(self, grid: Grid) -> bool:
-        x = grid.points(np.linspace(0, grid.size - 1, 211).astype(int))
+        x = grid.points(self._spread_nodes(grid))
         return bool(self.covariances(x)[:, ~np.eye(grid.dimension, dtype=bool)].any())
+
+    def _spread_nodes(self, mesh: Grid | Mesh) -> Ints:
+        return (np.arange(1, 65) * (5**0.5 - 1) / 2 % 1 * mesh.size).astype(int)
+
+    def has_steady_directions(self, grid: Grid) -> bool:
+        """Whether each control's stencil points the same ways all over the grid."""
+        nodes = self._spread_nodes(grid)
+        cell = grid.cell_sizes(grid.indices(nodes))
+        shapes = self.covariances(grid.points(nodes)) / cell / cell[:, None]
+        shapes /= np.einsum("kiin->kn", shapes)[:, None, None] + 1e-300
+        return not self.is_correlated(grid) or bool(np.ptp(shapes, axis=-1).max() < 0.05)
+
+    def reach(self, mesh: Grid | Mesh) -> float:
+        """About how many cells a stencil spans, for the control that needs most."""
+        if mesh.dimension != 2:
+            return 1.0
+        nodes = self._spread_nodes(mesh)
+        covariances = self.covariances(mesh.points(nodes))
+        count = len(covariances)
+        flat = np.concatenate(list(covariances), axis=-1)
+        if isinstance(mesh, Mesh):
+            least, most = np.linalg.eigvalsh(flat.transpose(2, 0, 1)).T
+            spans = np.minimum(
+                (most / np.maximum(least, 1e-9 * most + 1e-300)) ** 0.25, mesh.size**0.25
+            )
+        else:
+            cell = np.tile(mesh.cell_sizes(mesh.indices(nodes)), count)
+            spans = np.ones(flat.shape[-1])
+            for direction, (where, _) in decompose(flat / cell / cell[:, None], max(mesh.shape))[
+                1
+            ].items():
+                spans[where] = np.maximum(spans[where], max(map(abs, direction)))
+        return max(float(spans.reshape(count, -1).mean(axis=1).max()), 1.0)
 
     def may_split(self, grid: Grid) -> bool:
         """Directions cannot be split where a correlated diffusion is reflected."""

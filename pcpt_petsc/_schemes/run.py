@@ -14,11 +14,13 @@ from .._linalg.ranks import Ranks
 from .._linalg.runtime import petsc
 from .._linalg.team import Team, run_on_team
 from .._mesh.turned import TurnedGrid
+from .._problem.boundary import conditions_by_side, fixes_value
 from .._problem.problem import Problem
 from .._solution.checkpoint import Progress, Slot, Store
 from .._solution.history import Frame, History
 from .._solution.report import Statistics
 from .._solution.solution import Solution
+from .._stencils.sampling import inner_neighbours
 from .._version import __version__
 from .direct import DirectControl
 from .fingerprint import fingerprint, plain_settings
@@ -90,6 +92,12 @@ def _method(plan: Plan) -> str:
 
 def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
     settings = plain_settings(plan.settings)
+    conditions = conditions_by_side(plan.problem.boundary, plan.problem.domain)
+    if fixed := [s for s, c in conditions.items() if fixes_value(c) and s in plan.mesh.sides]:
+        # Where the value is given no control is better than another, so take the one beside it.
+        nodes, neighbours = inner_neighbours(plan.mesh, fixed)
+        for frames in kept.values():
+            frames[VALUE].choices[nodes] = frames[VALUE].choices[neighbours]
 
     def part(name: str, mesh: Any = plan.mesh) -> Solution:
         history = History(mesh, {t: frames[name] for t, frames in kept.items()})

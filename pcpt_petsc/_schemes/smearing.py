@@ -30,7 +30,9 @@ def smearing_warning(plan: Plan) -> str | None:
             cells = np.linalg.norm(np.diff(mesh.nodes[mesh.cells[:, :2]], axis=1), axis=2).mean()
         variances = np.einsum("iin->in", data.covariance(mesh.points(nodes), q, 0.0))
         ratios.append(np.median((variances * step / cells**2).mean(axis=0)))
-    if max(ratios) * _MOST_RATIO[settings.interpolation or "cubic"] >= 1:
+    # The paper's arrangement tolerates more: there a control keeps its own value unless beaten.
+    as_in_paper = plan.mesh.dimension == 1 and settings.transfer == "direct"
+    if max(ratios) * _MOST_RATIO[settings.interpolation or "cubic"] >= (1 if as_in_paper else 8):
         return None
     return (
         "The steps are so short for these meshes (h²/Δt is large beside the variance) that the "

@@ -30,6 +30,7 @@ class SwitchingSystem(Scheme):
     def __init__(self, plan: Plan, team: Team) -> None:
         super().__init__(plan, team)
         self._real = plan.problem.switching_costs is not None
+        self._turned, self._at_horizon = isinstance(plan.meshes[0], TurnedGrid), False
         self._batches = []
         layers = {}
         for mesh in {id(plan.meshes[j]): plan.meshes[j] for j in self.mine}.values():
@@ -53,14 +54,20 @@ class SwitchingSystem(Scheme):
             else np.broadcast_to(plan.settings.switching_cost, (len(plan.controls),) * 2)
         )
 
+    def start(self, events: Sequence[Event], smooth: bool) -> None:
+        super().start(events, smooth)
+        self._at_horizon = True
+
     def prepare(self, step: Step) -> None:
         for propagator, _ in self._batches:
             propagator.prepare(step.time, step.size)
 
     def step(self, step: Step, record: bool) -> None:
         before = [layer.values.copy() for layer in self.layers] if record else []
-        if not self._real:
+        # Components start out equal, and a switch would only pick out the noise of moving a kink.
+        if not self._real and not (self._turned and self._at_horizon):
             self._switch()
+        self._at_horizon = False
         for propagator, block in self._batches:
             for values, solved in zip(block, propagator.advance(block.T, step.time), strict=True):
                 values[:] = solved
@@ -100,7 +107,7 @@ class SwitchingSystem(Scheme):
             stopped > 0.5,
         )
         frames = {VALUE: Frame(*map(team.whole, arrays))}
-        if not isinstance(self.plan.meshes[0], TurnedGrid):
+        if not self._turned:
             components = team.from_all_groups([layer.frame(team) for layer in self.layers])
             frames |= {regime_name(j): frame for j, frame in enumerate(components)}
         return frames

@@ -7,16 +7,27 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
 from .rows import Flux, Links, Side
 
 
-class Arms:
-    """The steps `offset` from the nodes at `indices`.
+def reaches_a_cut(grid: Grid, indices: Ints, direction: Ints, sides: Mapping[str, Side]) -> Mask:
+    """Which nodes have an arm, either way, that ends where nothing is known of the solution."""
+    reaches = np.zeros(indices.shape[1], dtype=bool)
+    for side, kind in sides.items():
+        axis, upper = grid.face(side)
+        if direction[axis] and kind in (Side.CUT, Side.NATURAL):
+            room = grid.shape[axis] - 1 - indices[axis] if upper else indices[axis]
+            reaches |= room < (abs(direction[axis]) if kind is Side.CUT else 1)
+    return reaches
 
-    An arm is shortened at a side that it cannot cross, mirrored at a reflecting side, and replaced
-    by the far field at a cut. `length` is the fraction that is left, `move` its extent in x.
+
+class Arms:
+    """The steps `offset` from the nodes at `indices`, none of which reaches a cut.
+
+    An arm is mirrored at a reflecting side and shortened at any other. `length` is the fraction
+    that is left, and `move` its extent in x.
     """
 
     def __init__(self, grid: Grid, indices: Ints, offset: Ints, sides: Mapping[str, Side]) -> None:
@@ -32,21 +43,18 @@ class Arms:
         self.leaving = np.flatnonzero(leaves)
         self.length = np.ones(len(leaves))
         self._start = indices[:, self.leaving]
-        self._follow(offset, sides)
+        if self.leaving.size:
+            self._follow(offset, sides)
 
     def _follow(self, offset: Ints, sides: Mapping[str, Side]) -> None:
         grid, start = self._grid, self._start
-        wall, cut = np.ones(start.shape[1]), np.full(start.shape[1], np.inf)
+        length = np.ones(start.shape[1])
         ahead = {int(a): grid.sides[2 * a + (offset[a] > 0)] for a in np.flatnonzero(offset)}
         for axis, side in ahead.items():
-            room = ((self._last[axis] if offset[axis] > 0 else 0) - start[axis]) / offset[axis]
-            if sides[side] is Side.CUT:
-                cut = np.minimum(cut, room)
-            elif sides[side] is not Side.REFLECTING:
-                wall = np.minimum(wall, np.where(room > 0, room, 1.0))
-                cut = np.where(room > 0, cut, 0.0)
-        self._is_cut = cut < wall
-        self.length[self.leaving] = length = np.where(self._is_cut, 1.0, wall)
+            if sides[side] is not Side.REFLECTING:
+                wall = self._last[axis] if offset[axis] > 0 else 0
+                length = np.minimum(length, (wall - start[axis]) / offset[axis])
+        self.length[self.leaving] = length
         end = start + length * offset[:, None]
         end = np.where(np.abs(end - np.round(end)) < 1e-9, np.round(end), end)
         foot = np.clip(end, 0, self._last)
@@ -58,13 +66,11 @@ class Arms:
 
     def boundary_terms(self, rows: Ints, weights: Floats) -> tuple[list[Links], list[Flux]]:
         """What the arms that leave the grid contribute, given every arm's row and weight."""
-        rows, weights, cut = rows[self.leaving], weights[self.leaving], self._is_cut
-        moves = self.move[:, self.leaving[cut]]
-        fluxes = [
-            Flux(None, rows[cut], self._grid.coordinates(self._start[:, cut]), weights[cut] * moves)
-        ]
+        if not self.leaving.size:
+            return [], []
+        rows, weights, fluxes = rows[self.leaving], weights[self.leaving], []
         for axis, side in self._mirrors.items():
-            crossed = ~cut & (self._beyond[axis] != 0)
+            crossed = self._beyond[axis] != 0
             distance = 2 * weights[crossed] * self._beyond[axis, crossed]
             fluxes.append(Flux(side, rows[crossed], self._foot[:, crossed], distance[None]))
         cell = np.floor(self._image).astype(np.intp)
@@ -73,7 +79,7 @@ class Arms:
         for corner in itertools.product((0, 1), repeat=len(cell)):
             up = np.array(corner)[:, None]
             share = np.where(up, fraction, 1 - fraction).prod(axis=0)
-            used = ~cut & (share > 0)
+            used = share > 0
             columns = self._grid.numbers(cell[:, used] + up)
             links.append(Links(rows[used], columns, (weights * share)[used]))
         return links, [flux for flux in fluxes if flux.rows.size]

@@ -33,31 +33,32 @@ def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
 
 
 def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:
-    """A near-singular covariance needs long directions, whose truncation error is O((reach·h)²).
+    """A near-singular covariance needs long directions e, whose truncation error is O(|e|²h²).
 
-    Raising its variances by the fraction 1/reach² keeps them short. With reach ~ √cells both
-    errors are O(h). An axis whose deviation is under 1/cells of the largest loses its
-    correlations, at a cost of O(h) too.
+    Raising its variances by the fraction 1/(2·cells) shortens them, and then both errors are O(h).
+    An axis with under 1/(4·cells) of the largest deviation loses its correlations, at O(h) too.
     """
     d = len(covariance)
     identity = np.eye(d)[:, :, None]
     deviations = np.sqrt(np.einsum("iin->in", covariance))
     counts = deviations > deviations.max(axis=0) / (4 * cells)
     covariance = covariance * np.maximum(counts & counts[:, None], identity)
-    reach = np.sqrt(2 * cells)
     directions, weights = (
         selling(covariance, 8 * cells) if d < 4 else shortest_directions(covariance)
     )
+    # Lengths are in cells of the axis that has fewest to a deviation.
     least = np.where(counts, deviations, np.inf).min(axis=0)
-    in_cells = np.divide(least, deviations, out=np.zeros_like(deviations), where=counts)
-    too_long = (np.abs(directions) * in_cells).max(axis=1) > reach
-    used = weights > ROUNDING * weights.max(axis=0)
-    redo = np.isnan(weights[0]) | (too_long & used).any(axis=0)
-    if redo.any():
-        eased = covariance[:, :, redo] * (1 + identity / reach**2)
-        directions[:, :, redo], weights[:, redo] = (
+    units = np.divide(least, deviations, out=np.zeros_like(deviations), where=counts)
+    lengths = _squared_length(directions, weights, units)
+    long = np.flatnonzero(~(lengths <= max(cells / 8, 4)))
+    if long.size:
+        eased = covariance[:, :, long] * (1 + identity / (2 * cells))
+        new_directions, new_weights = (
             selling(eased, np.inf) if d < 4 else shortest_directions(eased)
         )
+        worth = ~(_squared_length(new_directions, new_weights, units[:, long]) > lengths[long] / 2)
+        directions[:, :, long[worth]] = new_directions[:, :, worth]
+        weights[:, long[worth]] = new_weights[:, worth]
     if np.isnan(weights).any():
         raise ProblemError(
             f"In {d} dimensions no monotone stencil of short reach fits this covariance. Choose "
@@ -65,6 +66,12 @@ def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:
             "problem in coordinates that are less correlated."
         )
     return directions, weights
+
+
+def _squared_length(directions: Ints, weights: Floats, units: Floats) -> Floats:
+    """The mean of |e|², weighted by the variance along e; NaN if there was no decomposition."""
+    squares = ((directions * units) ** 2).max(axis=1)
+    return (weights * squares**2).sum(axis=0) / ((weights * squares).sum(axis=0) + 1e-300)
 
 
 def _by_direction(directions: Ints, nodes: Ints, weights: Floats) -> Oblique:

@@ -17,7 +17,9 @@ def far_gradient(shape: Callable[[Floats], Floats], points: Floats, domain: Doma
     """
     d, count = points.shape
     lower, upper = np.array(domain.lower)[:, None], np.array(domain.upper)[:, None]
-    inward = np.where(2 * points < lower + upper, 1, -1) * (upper - lower) * 1e-7
+    # A positive axis may span many powers of ten, with detail near its lower end.
+    lengths = np.where(lower > 0, np.minimum(upper - lower, 100 * points), upper - lower)
+    inward = np.where(2 * points < lower + upper, 1e-7, -1e-7) * lengths
     distances = np.array([1.0, 2.0, 1e4, 1e4 + 1])
     probes = points[:, None, None] + np.einsum("ab,k,an->abkn", np.eye(d), distances, inward)
     values = shape(probes.reshape(d, -1)).reshape(d, len(distances), count)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
+from .arms import reaches_a_cut
 from .decomposition import decompose
 from .oblique import ObliqueDifference
 from .rows import Flux, Lines, Part, Side
@@ -35,9 +36,24 @@ class GridStencil:
         variances = axial * cell * cell
         differences = []
         for direction, (nodes, variance) in sorted(oblique.items()):
-            some = slice(None) if len(nodes) == len(self._rows) else nodes
-            where = self._rows[some], self._indices[:, some]
-            differences.append((some, ObliqueDifference(grid, direction, *where, variance, sides)))
+            everywhere = len(nodes) == len(self._rows)
+            indices = self._indices if everywhere else self._indices.take(nodes, axis=1)
+            # Beside a cut the cross derivatives are unknown, and are taken to be zero.
+            cut = reaches_a_cut(grid, indices, np.array(direction), sides)
+            if cut.any():
+                variance, lost = np.broadcast_to(variance, nodes.shape), nodes[cut]
+                variances[:, lost] += (
+                    variance[cut] * (np.array(direction)[:, None] * cell[:, lost]) ** 2
+                )
+                nodes, variance, indices = (
+                    nodes[~cut],
+                    variance[~cut],
+                    indices.compress(~cut, axis=1),
+                )
+            difference = ObliqueDifference(
+                grid, direction, self._rows[nodes], indices, variance, sides
+            )
+            differences.append((nodes, difference))
         drift = np.broadcast_to(drift, cell.shape)
         if differences:
             drift = self._share_drift(differences, drift.copy(), variances / cell, in_cells)
@@ -50,7 +66,7 @@ class GridStencil:
 
     def _share_drift(
         self,
-        differences: list[tuple[Ints | slice, ObliqueDifference]],
+        differences: list[tuple[Ints, ObliqueDifference]],
         drift: Floats,
         capacity: Floats,
         in_cells: Floats,
@@ -61,12 +77,12 @@ class GridStencil:
         monotone while |e·tilt| ≤ 1, and continuous in x, which splitting by direction needs.
         """
         for nodes, difference in differences:
-            drift[:, nodes] -= difference.drift()
+            _subtract(drift, nodes, difference.drift())
         tilt = _solve_semidefinite(in_cells, drift / self._cell)
         rest, shifts = drift.copy(), []
         for nodes, difference in differences:
-            shift, taken = difference.offer(tilt[:, nodes])
-            rest[:, nodes] -= taken
+            shift, taken = difference.offer(tilt.take(nodes, axis=1))
+            _subtract(rest, nodes, taken)
             shifts.append(shift)
 
         def upwinded(left: Floats) -> Floats:
@@ -112,6 +128,11 @@ class GridStencil:
         direction = tuple(int(k == axis) for k in range(grid.dimension))
         lines = Lines(direction, grid.strides[axis], self._rows, forward, backward)
         return Part(fluxes=tuple(fluxes), lines=lines)
+
+
+def _subtract(total: Floats, nodes: Ints, amounts: Floats) -> None:
+    for row, amount in zip(total, amounts, strict=True):  # faster than one 2D index
+        row[nodes] -= amount
 
 
 def _solve_semidefinite(matrices: Floats, vectors: Floats) -> Floats:

@@ -82,3 +82,17 @@ def derivatives(mesh: Grid | Mesh, values: Floats, x: Floats, order: int) -> Flo
     if order == 1:
         return np.array([sample(mesh, slope(block, i).ravel(), x) for i in axes])
     return np.array([[sample(mesh, bend(i, j).ravel(), x) for j in axes] for i in axes])
+
+
+def inner_neighbours(mesh: Grid | Mesh, sides: list[str]) -> tuple[Ints, Ints]:
+    """The nodes on `sides`, and for each a neighbour that is on none of them, if it has one."""
+    nodes = np.unique(np.concatenate([mesh.side_nodes(side) for side in sides]))
+    if isinstance(mesh, Grid):
+        indices = mesh.indices(nodes).copy()
+        for axis, upper in map(mesh.face, sides):
+            indices[axis] = np.clip(indices[axis], 1 - upper, mesh.shape[axis] - 1 - upper)
+        return nodes, mesh.numbers(indices)
+    neighbours = np.arange(mesh.size)
+    inner = np.where(np.isin(mesh.cells, nodes), -1, mesh.cells).max(axis=1)
+    neighbours[mesh.cells[inner >= 0]] = inner[inner >= 0, None]
+    return nodes, neighbours[nodes]
