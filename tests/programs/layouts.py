@@ -1,0 +1,102 @@
+"""Prints, for each case and layout, the largest difference from the solve on one rank."""
+
+import json
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+sys.path.append(str(Path(__file__).parent.parent))
+import cases  # noqa: E402
+from mesh_cases import jittered_box  # noqa: E402
+
+import pcpt_petsc as pcpt  # noqa: E402
+
+small = {"cells": 40, "steps": 6}
+many = cases.option(cases.fly, pcpt.Interval(0.1, 0.5))
+american = cases.option(
+    cases.fly,
+    [0.3, 0.4, 0.5],
+    "min",
+    obstacle=lambda x: 0.5 * cases.fly(x[0]),
+    stopping="max",
+    events=[pcpt.CashFlow(0.3, lambda x: x[0] / 100), pcpt.Jump(0.6, lambda x: 0.9 * x)],
+)
+mean = {"mean": pcpt.Quantity(terminal=lambda x: x[0])}
+square = cases.manufactured(pcpt.Box([0, 0], [1, 1]), 0.95)[0]
+cube = cases.manufactured(pcpt.Box([0] * 3, [1] * 3), 0.8)[0]
+mesh = cases.manufactured(jittered_box(2, 6, 0), 0.8, reflecting=True)[0]
+assets = cases.two_assets(
+    cases.call_on_max,
+    [(0.3, 0.5, 0.5), (0.5, 0.3, -0.9), (0.4, 0.4, 0.0)],
+    "max",
+    pcpt.Box([10] * 2, [160] * 2),
+)
+own = small | {"meshes": cases.paper_box}
+
+LINES = {
+    "plain": (many, small | {"controls": 4}),
+    "one mat a control": (many, small | {"controls": 4, "batch": False}),
+    "more ranks than rows": (cases.butterfly(), {"cells": 3, "steps": 2}),
+    "direct": (many, small | {"controls": 4, "method": "direct", "stepping": "bdf2"}),
+    "direct, more ranks than rows": (
+        cases.butterfly(),
+        {"cells": 3, "steps": 2, "method": "direct"},
+    ),
+    "events": (american, small | {"smooth": True}),
+    "direct events": (american, small | {"method": "direct"}),
+    "carried": (cases.option(lambda s: np.sin(s / 70), [0.3, 0.5]), small | {"carry": mean}),
+    "game": (cases.game(), small),
+    "cost": (many, small | {"controls": 4, "switching_cost": 0.05}),
+    "own meshes": (cases.log_butterfly(), own | {"interpolation": "linear"}),
+    "pchip": (cases.log_butterfly(), own | {"interpolation": "pchip", "switching_cost": 0.01}),
+    "reference": (cases.log_butterfly(), own | {"reference": cases.paper_box(0.4)}),
+    "regimes": (cases.power_plant(), small),
+    "stationary regimes": (cases.power_plant(math.inf), {"cells": 20}),
+    "stationary game": (
+        cases.game(horizon=math.inf, discount=1.0, reward=lambda x, q: np.sin(x[0])),
+        {"cells": 20},
+    ),
+    "tolerance": (cases.butterfly(), {"tol": 0.1, "at": (100,)}),
+}
+PLANES = {
+    "lu": (square, {"cells": 12, "steps": 3}),
+    "krylov": (square, {"cells": 12, "steps": 3, "solver": "krylov"}),
+    "direct 2D": (square, {"cells": 12, "steps": 3, "method": "direct"}),
+    "split": (square, {"cells": (14, 11), "steps": 3, "solver": "split"}),
+    "split, few planes": (square, {"cells": (2, 9), "steps": 2, "solver": "split"}),
+    "split 3D": (cube, {"cells": 5, "steps": 2, "solver": "split"}),
+    "split with a cost": (
+        assets,
+        {"cells": 12, "steps": 3, "solver": "split", "switching_cost": 0.1},
+    ),
+    "turned": (assets, {"cells": 12, "steps": 3, "meshes": "turned", "smooth": True}),
+    "from zero": (
+        replace(assets, domain=pcpt.Box([0, 0], [99, 99])),
+        {"cells": 12, "steps": 3, "solver": "split"},
+    ),
+    "mesh": (mesh, {"steps": 3}),
+    "elements": (mesh, {"steps": 3, "operator": "elements"}),
+    "a mesh a control": (
+        mesh,
+        {"steps": 3, "meshes": [jittered_box(2, 5, 1), jittered_box(2, 7, 2)]},
+    ),
+}
+
+
+def values(solution):
+    parts = [solution, *solution.regimes, *solution.carried.values()]
+    return np.concatenate([part.value(*part.nodes) for part in parts])
+
+
+differences = {}
+for name, (problem, settings) in {"lines": LINES, "planes": PLANES}[sys.argv[1]].items():
+    alone = pcpt.once(lambda p=problem, s=settings: values(pcpt.solve(p, **s)))
+    for layout in (None, "controls", "rows"):
+        gap = np.abs(values(pcpt.solve(problem, layout=layout, **settings)) - alone).max()
+        differences[f"{name}, {layout}"] = MPI.COMM_WORLD.allreduce(float(gap), MPI.MAX)
+if pcpt.is_first_rank():
+    print(json.dumps(differences))
