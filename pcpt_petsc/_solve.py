@@ -78,7 +78,7 @@ def solve(
         keep: Times to keep beside 0 and the horizon: a list, a number of intervals, or "all".
         carry: Named Quantity objects; their solutions are in `solution.carried`.
         solver: "lu", "krylov" or "split" by direction. Default: by size.
-        batch: False gives each control a Mat and a KSP of its own.
+        batch: False turns the fast paths off: each control has a Mat and a KSP of its own.
         petsc_options: Options for the KSP, such as {"ksp_type": "gmres"}.
         layout: Divide the ranks over "controls" or "rows", or use one: "serial".
         comm: An MPI communicator. Default: all ranks, or inside `spread` the case's.

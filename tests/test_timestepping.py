@@ -229,6 +229,23 @@ def test_the_order_of_direct_control(stepping, order):
     assert 1 <= solutions[0].statistics.policy_iterations / 40 < 6
 
 
+@pytest.mark.parametrize("obstacle", [None, lambda x, t: (1 + t) * fly(x[0]) / 2])
+def test_compiled_policy_iteration_equals_the_general_path(obstacle):
+    problem = option(
+        fly,
+        [0.2, 0.35, 0.5],
+        obstacle=obstacle,
+        reward=lambda x, q, t: -q * t,
+        boundary={"lower": pcpt.Dirichlet(1)},
+    )
+    size = {"cells": 200, "steps": 20, "method": "direct", "stepping": "bdf2"}
+    fast, general = (pcpt.solve(problem, batch=batch, **size) for batch in (True, False))
+    assert fast.value(*fast.nodes) == pytest.approx(general.value(*fast.nodes), abs=1e-11)
+    assert np.array_equal(fast.policy(*fast.nodes), general.policy(*fast.nodes))
+    assert np.array_equal(fast.stopped(*fast.nodes), general.stopped(*fast.nodes))
+    assert fast.statistics.factorisations == 0 < general.statistics.factorisations
+
+
 def test_direct_control_and_timestepping_meet():
     counts = [100, 400, 1600]
     gaps = [

@@ -57,6 +57,8 @@ def extrapolate(
     doubt = max(abs(p - order) for p in measured) if len(measured) > 1 else 1.0
     if doubt > 0.5:  # not yet asymptotic: the correction itself is in doubt
         error = max(error, 1.5 * corrections[-1], 1.5 * corrections[-2] / ratio**order)
+    elif order == nominal and _settles_steadily(multiples, levels, order):
+        error = 2 * moves[-1] / (ratio ** (order + 0.5) - 1)
     if erratic:
         error = max(error, 3 * (corrections * (sizes[-1] / sizes[1:]) ** order).max())
     if order < nominal:  # an order that had to be measured may still be drifting
@@ -71,6 +73,23 @@ def extrapolate(
         measured[-1] if corrections[-1] > rounding else None,
         float(error),
     )
+
+
+def _settles_steadily(multiples: Sequence[int], levels: Sequence[Floats], order: float) -> bool:
+    """Whether the extrapolants' last three moves keep their direction and shrink at one rate."""
+    if len(levels) < 5:
+        return False
+    ratios = np.array(multiples[-4:]) / np.array(multiples[-5:-1])
+    changes = np.diff(levels[-5:], axis=0)
+    moves = np.diff(levels[-4:] + changes / (ratios[:, None] ** order - 1), axis=0)
+    lengths = np.linalg.norm(moves, axis=1)
+    if (
+        not lengths.all()
+        or ((moves[1:] * moves[:-1]).sum(axis=1) < 0.8 * lengths[1:] * lengths[:-1]).any()
+    ):
+        return False
+    rates = np.log(lengths[:-1] / lengths[1:]) / np.log(ratios).mean()
+    return bool(rates.min() > order + 0.5 and np.ptp(rates) < 0.75)
 
 
 def _order(sizes: Floats, changes: Floats) -> float:

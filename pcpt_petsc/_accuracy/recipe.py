@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._linalg.kernel import line_kernel
+from .._linalg.kernel import kernels
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._problem.controls import Game
@@ -73,7 +73,7 @@ class Recipe:
 
     def _splits(self) -> bool:
         box = self.problem.domain
-        if not isinstance(box, Box) or box.dimension == 1 or line_kernel() is None:
+        if not isinstance(box, Box) or box.dimension == 1 or kernels() is None:
             return False
         return self.probe.may_split(Grid.on(box, [8] * box.dimension))
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import SolverError
-from .kernel import line_kernel
+from .kernel import kernels
 from .runtime import mpi, petsc
 
 _PATIENCE_SECONDS = 90
@@ -38,7 +38,7 @@ def describe_petsc() -> str:
 
 
 def describe_kernel() -> str:
-    if line_kernel() is None:
+    if kernels() is None:
         return "none works (cc or $CC), so large grids in 2D and above use slower solvers"
     return "works"
 

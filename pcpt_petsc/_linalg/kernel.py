@@ -1,4 +1,4 @@
-"""Compiles lines.c on first use, so that installing the package needs no build step."""
+"""Compiles the C kernels on first use, so that installing the package needs no build step."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-_SOURCE = Path(__file__).with_name("lines.c")
+_SOURCES = [Path(__file__).with_name(name) for name in ("lines.c", "howard.c")]
 
 
 @functools.cache
-def line_kernel() -> ctypes.CDLL | None:
+def kernels() -> ctypes.CDLL | None:
     """The library, or None on a machine with no C compiler."""
-    digest = hashlib.sha256(_SOURCE.read_bytes()).hexdigest()[:16]
-    name = f"lines-{platform.machine()}-{digest}.so"
+    digest = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:16]
+    name = f"kernels-{platform.machine()}-{digest}.so"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pcpt_petsc"
     try:
         return _load(cache / name)
@@ -38,7 +38,7 @@ def _load(path: Path) -> ctypes.CDLL:
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             built = Path(scratch) / path.name
             compiler = shlex.split(os.environ.get("CC", "cc"))
-            flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(built), str(_SOURCE)]
+            flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(built), *map(str, _SOURCES)]
             subprocess.run(compiler + flags, check=True, capture_output=True, timeout=120)
             os.replace(built, path)  # other ranks may be building it too
     library = ctypes.CDLL(str(path))
@@ -46,4 +46,6 @@ def _load(path: Path) -> ctypes.CDLL:
     library.factorise.argtypes = [number, array, number, array, array, array, array]
     library.forward.argtypes = [number, array, number, number, array, array, array]
     library.backward.argtypes = [number, array, number, number, array, array]
+    library.iterate.argtypes = [array, ctypes.c_double, array, array, array]
+    library.iterate.restype = number
     return library

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .kernel import line_kernel
+from .kernel import kernels
 from .ranks import Ranks
 
 
@@ -40,7 +40,7 @@ class Padded:
 
 class Sweep:
     def __init__(self, bands: Bands, state: Padded, line_length: int, ranks: Ranks) -> None:
-        kernel = line_kernel()
+        kernel = kernels()
         assert kernel is not None
         self._kernel, self._state, self._ranks = kernel, state, ranks
         self._stride, self._count = bands.stride, len(state.values)

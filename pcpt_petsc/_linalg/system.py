@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg.lapack import dgtsv
 
 from .._arrays import Floats
 from .._errors import SolverError
@@ -108,30 +107,6 @@ class LinearSystem:
         self._drop_matrix()
         self._b.destroy()
         self.unknown.destroy()
-
-
-class TridiagonalSystem:
-    """For a matrix that changes at every solve: LAPACK's one pass beats assembling a Mat."""
-
-    iterative = False
-    iterations = 0
-
-    def __init__(self, count: int) -> None:
-        self.rhs, self.solution = np.zeros(count), np.zeros(count)
-        self.factorisations = 0
-
-    def set_matrix(self, pattern: sp.csr_matrix, entries: Floats) -> None:
-        self._bands = entries[2::3], entries[0::3], entries[1::3]
-
-    def solve(self, t: float) -> Floats:
-        self.factorisations += 1
-        *_, self.solution, singular = dgtsv(*self._bands, self.rhs)
-        if singular:
-            raise SolverError(f"The linear system is singular at t = {t:.6g}. Use more steps.")
-        return self.solution
-
-    def destroy(self) -> None:
-        """There is nothing of PETSc's to release."""
 
 
 def _has_mumps() -> bool:

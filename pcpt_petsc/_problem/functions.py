@@ -13,6 +13,7 @@ from .._errors import PcptError, ProblemError
 
 ANY_LENGTH = -1
 NO_CONTROL = object()
+_FEW_POINTS = 13
 
 
 class UserFunction:
@@ -76,6 +77,8 @@ class UserFunction:
         count = x.shape[1]
         if count == 0:
             return np.empty((*(abs(length) for length in shape), 0))
+        if shape and count < _FEW_POINTS:  # n could be taken for d or m, so ask for more
+            return self(x[:, np.arange(_FEW_POINTS) % count], q, t, shape)[..., :count]
         given = self.call(x, q, t)
         values = _arranged(given, shape, count, callable(self.given))
         if values is None:
@@ -121,7 +124,7 @@ def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Flo
     if isinstance(given, np.ndarray) and given.dtype != object:
         values = _real_array(given)
         if values is not None and values.ndim == len(shape):
-            if shape[-1] == ANY_LENGTH and of_x and values.shape[-1] == count > abs(shape[0]) + 1:
+            if shape[-1] == ANY_LENGTH and of_x and values.shape[-1] == count:
                 return None  # one volatility a coordinate and point, not n Brownian motions
             values = values[..., None]
         if values is not None and values.ndim == len(shape) + 1:

@@ -10,8 +10,7 @@ import scipy.sparse as sp
 
 from .._arrays import Floats, Ints, Mask
 from .._linalg.objects import Product
-from .._linalg.options import solvers_have_options
-from .._linalg.system import LinearSystem, TridiagonalSystem
+from .._linalg.system import LinearSystem
 from .._linalg.team import Team
 from .._stencils.matrix import entry_rows, interleave
 from .choosing import pick
@@ -29,49 +28,43 @@ class Candidates:
     ) -> None:
         self._rows, self._first, self._team = rows, first, team
         self._count = count = rows.stop - rows.start
-        self._nodes = np.arange(count)
-        self._tridiagonal = (
-            banded and not krylov and team.rows.size == 1 and not solvers_have_options()
+        self.system = team.own(
+            LinearSystem(count, team.rows, krylov=krylov, banded=banded, tolerance=tolerance)
         )
-        self.system: LinearSystem | TridiagonalSystem = team.own(  # type: ignore[assignment]
-            TridiagonalSystem(count)
-            if self._tridiagonal
-            else LinearSystem(count, team.rows, krylov=krylov, banded=banded, tolerance=tolerance)
-        )
+        self._compared: Sequence[sp.csr_matrix] = ()
         self._product: Product | None = None
         self._keys = np.empty(0, dtype=np.int64)
         team.own(self)
 
     def set_rows(self, matrices: Sequence[sp.csr_matrix], compared: bool) -> None:
         """The generators of this group's controls. `compared` readies `gains` as well."""
-        size, nodes = matrices[0].shape[1], self._nodes
+        size = matrices[0].shape[1]
         keys = [entry_rows(matrix) * size + matrix.indices for matrix in matrices]
         used = self._keys  # a pattern that never shrinks keeps its symbolic factors
-        if self._tridiagonal:
-            used = (nodes[:, None] * (size + 1) + np.arange(-1, 2)).ravel()[1:-1]
-        else:
-            for some in keys:
-                used = _union([used, some])
-            used = _union(self._team.from_all_groups([used]))
+        for some in keys:
+            used = used if np.array_equal(used, some) else _union([used, some])
+        used = _union(self._team.from_all_groups([used]))
         self._keys = used
         self._row_of, columns = np.divmod(used, size)
         starts = np.searchsorted(self._row_of, np.arange(self._count + 1))
         self._pattern = sp.csr_matrix((np.ones(len(used)), columns, starts), (self._count, size))
         self._diagonal = np.flatnonzero(columns == self._row_of + self._rows.start)
-        self._table = np.zeros((len(used), len(matrices)))
+        self.table = np.zeros((len(used), len(matrices)))
         for j, (matrix, some) in enumerate(zip(matrices, keys, strict=True)):
-            self._table[np.searchsorted(used, some), j] = matrix.data
+            places = slice(None) if len(some) == len(used) else np.searchsorted(used, some)
+            self.table[places, j] = matrix.data
         self._factorised: tuple[float, bytes, bytes] = (math.nan, b"", b"")
         if compared:
-            self.stiffness = np.abs(self._table[self._diagonal]).max(axis=1)
+            self.stiffness = np.abs(self.table[self._diagonal]).max(axis=1)
             self._team.combine(self.stiffness, "MAX")
             self.destroy()
-            stacked = interleave(matrices, columns_too=False)
-            self._product = Product(stacked, self._count, self._team.rows)
+            self._compared = matrices
 
     def gains(self, values: Floats) -> Floats:
         """f_q − A_q u, a column a control; overwritten by the next call."""
-        assert self._product is not None
+        if self._product is None:
+            stacked, self._compared = interleave(self._compared, columns_too=False), ()
+            self._product = Product(stacked, self._count, self._team.rows)
         table = self._product(values).reshape(self.sources.shape)
         return np.subtract(self.sources, table, out=table)
 
@@ -91,7 +84,7 @@ class Candidates:
         if not math.isclose(size, self._factorised[0], rel_tol=1e-12) or self._team.largest(
             policy != self._factorised[1:]
         ):
-            entries = pick(self._table, choices.take(self._row_of), self._first, self._team)
+            entries = pick(self.table, choices.take(self._row_of), self._first, self._team)
             entries *= size
             if stopped is not None:
                 entries[stopped.take(self._row_of)] = 0.0

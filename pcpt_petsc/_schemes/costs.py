@@ -17,9 +17,13 @@ def is_worth_splitting(dimension: int, nodes: int, controls: int, steady: bool) 
     return dimension > 1 and nodes * controls > least
 
 
+def is_always_factorised(dimension: int, nodes: int) -> bool:
+    return dimension == 1 or nodes < 1500
+
+
 def unsplit_solver(dimension: int, nodes: int, controls: int, solves: float, reach: float) -> str:
     """LU if its factors fit and serve enough `solves`. A stencil's `reach` fills them in."""
-    if dimension == 1 or nodes < 1500:
+    if is_always_factorised(dimension, nodes):
         return "lu"
     fits = _factor_bytes(dimension, nodes) * reach**2 * nodes * controls < _MOST_FACTOR_BYTES
     pays = 10 * reach**3 * math.sqrt(nodes) < _KRYLOV_NANOSECONDS * solves

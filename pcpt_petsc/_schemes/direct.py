@@ -9,8 +9,9 @@ import numpy as np
 
 from .._arrays import Floats
 from .._linalg.team import Team
+from .._linalg.tridiagonal import has_fast_path
 from .candidates import Candidates
-from .howard import PolicyIteration
+from .howard import FastPolicyIteration, PolicyIteration
 from .plan import Plan
 from .scheme import Layer, OneMeshScheme
 from .timeline import Step
@@ -43,7 +44,15 @@ class DirectControl(OneMeshScheme):
             for layer in self.named.values()
         }
         self.solvers = [candidates.system for candidates in self._candidates.values()]
-        self.iteration = PolicyIteration(
+        fast = (
+            plan.mesh.dimension == 1
+            and plan.timeline is not None
+            and settings.batch
+            and settings.solver == "lu"
+            and (main.equation.stops_for_gain or main.equation.data.obstacle is None)
+            and has_fast_path(team.everyone)
+        )
+        self.iteration = (FastPolicyIteration if fast else PolicyIteration)(
             self._candidates[main],
             main.equation.count,
             self.mine.start,
@@ -88,7 +97,7 @@ class DirectControl(OneMeshScheme):
 
     def step(self, step: Step, record: bool) -> None:
         main, iteration, t = self.main, self.iteration, step.time
-        growth = step.size / self._last_size[0] if step.since_date else 0.0
+        growth = step.size / float(self._last_size[0]) if step.since_date else 0.0
         growth *= growth <= _MOST_GROWTH
         ratio = growth if self.plan.settings.stepping == "bdf2" else 0.0
         size = step.size * (1 + ratio) / (1 + 2 * ratio)
@@ -99,9 +108,9 @@ class DirectControl(OneMeshScheme):
             guess = layer.values + growth * change
             obstacle = main.equation.obstacle(t)
             if layer is main:
-                if len(self.plan.controls) > 1:
-                    iteration.predict(guess)
-                values = iteration.solve(start, size, guess, obstacle, t)
+                values = iteration.solve(
+                    start.copy() if record else start, size, guess, obstacle, t
+                )
             elif obstacle is None:
                 values = candidates.solve(iteration.choices, None, None, start, size, guess, t)
             else:
@@ -116,7 +125,8 @@ class DirectControl(OneMeshScheme):
                 layer.rates = (start - values) / size
         self._last_size[0] = step.size
         self.policy_iterations = iteration.iterations
-        main.choices, main.stopped = iteration.best_choices, iteration.stopped.copy()
+        if record:
+            main.choices, main.stopped = iteration.best_choices, iteration.stopped.copy()
 
     def _arrays(self) -> dict[str, Floats]:
         earlier = {f"earlier/{name}": self._earlier[layer] for name, layer in self.named.items()}

@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays import Floats, Ints, Mask
 from .._errors import SolverError
 from .._linalg.team import Team
+from .._linalg.tridiagonal import CompiledIteration
 from .candidates import Candidates
 from .choosing import choose, pick
 
@@ -37,17 +38,21 @@ class PolicyIteration:
         self._candidates, self._first, self._inner, self._team = candidates, first, inner, team
         self._stop_sign = 1.0 if stops_for_gain else -1.0
         self._limit, self._slack = limit, slack
-        self.choices: Ints = np.zeros(count, dtype=np.intp)
-        self.best_choices = self.choices
+        self.choices: Ints = np.zeros(count, dtype=np.int64)
+        self.best_choices = self.choices.copy()
         self.stopped: Mask = np.zeros(count, dtype=bool)
         self.iterations = 0
 
-    def predict(self, guess: Floats) -> None:
-        self.choices[:] = choose(
-            self._candidates.gains(guess), self._first, self._inner, self._team
-        )[1]
-
     def solve(
+        self, start: Floats, size: float, guess: Floats, payoff: Floats | None, t: float
+    ) -> Floats:
+        """Starts from the policy that is best for `guess`. Both arrays may be overwritten."""
+        team, candidates = self._team, self._candidates
+        if candidates.sources.shape[1] > 1 or team.across.size > 1:
+            self.choices[:] = choose(candidates.gains(guess), self._first, self._inner, team)[1]
+        return self.solve_from_policy(start, size, guess, payoff, t)
+
+    def solve_from_policy(
         self, start: Floats, size: float, guess: Floats, payoff: Floats | None, t: float
     ) -> Floats:
         team, candidates = self._team, self._candidates
@@ -78,7 +83,10 @@ class PolicyIteration:
             )
             if maximiser_moved and not self._improve(*state, by_maximiser=True):
                 return values
-        raise SolverError(
+        raise self._failure(t)
+
+    def _failure(self, t: float) -> SolverError:
+        return SolverError(
             f"Policy iteration did not converge in {self._limit} iterations at t = {t:.6g}. "
             'Use more steps, or method="pcpt".'
         )
@@ -116,3 +124,29 @@ class PolicyIteration:
         )
         self.stopped ^= flips
         return flips
+
+
+class FastPolicyIteration(PolicyIteration):
+    """The same iteration, compiled, for a lone maximiser in 1D on one rank."""
+
+    _sources: Floats | None = None
+
+    def solve(
+        self, start: Floats, size: float, guess: Floats, payoff: Floats | None, t: float
+    ) -> Floats:
+        candidates = self._candidates
+        if candidates.sources is not self._sources:  # new rows always bring new sources
+            self._sources = candidates.sources
+            self._compiled = CompiledIteration(
+                (candidates.table, candidates.sources, candidates.stiffness),
+                (self.choices, self.best_choices, self.stopped),
+                self._limit,
+                self._slack,
+                _ROUNDING,
+            )
+        start[candidates.fixed] = candidates.fixed_values
+        solves = self._compiled(size, start, payoff, guess)
+        if not solves:
+            raise self._failure(t)
+        self.iterations += solves
+        return guess

@@ -11,8 +11,12 @@ import numpy as np
 from .._arrays import Floats
 from .._linalg.system import LinearSystem
 from .._linalg.team import Team
+from .._linalg.tridiagonal import InterleavedSystem, has_fast_path
 from .._stencils.matrix import entry_rows, interleave
 from .equation import Equation
+
+# From this many controls on, a node's unknowns fill the processor's vector registers.
+_WIDE = 16
 
 
 class Propagator:
@@ -67,9 +71,12 @@ class BlockPropagator(Propagator):
         super().__init__(equation, controls)
         shape = equation.count, len(controls)
         banded = equation.mesh.dimension == 1
-        self.system = team.own(
-            LinearSystem(math.prod(shape), team.rows, krylov=krylov, banded=banded)
-        )
+        self.system: InterleavedSystem | LinearSystem
+        if banded and not krylov and len(controls) >= _WIDE and has_fast_path(team.rows):
+            self.system = InterleavedSystem(math.prod(shape), len(controls), team.rows)
+        else:
+            self.system = LinearSystem(math.prod(shape), team.rows, krylov=krylov, banded=banded)
+        team.own(self.system)
         self._rhs = self.system.rhs.reshape(shape)
         self._result = self.system.solution.reshape(shape)
         self._columns = list(self._result.T)
@@ -109,7 +116,7 @@ class BlockPropagator(Propagator):
         return self._columns
 
     def advance_best(self, start: Floats, t: float, out: Floats) -> None:
-        if len(self.controls) < 16:
+        if len(self.controls) < _WIDE:
             super().advance_best(start, t, out)
         else:
             self.advance(start, t)

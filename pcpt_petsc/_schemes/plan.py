@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 
 from .._errors import ProblemError, warn
-from .._linalg.kernel import line_kernel
+from .._linalg.kernel import kernels
 from .._linalg.memory import require_memory
 from .._linalg.ranks import Ranks
 from .._mesh.grid import Grid
@@ -85,13 +85,13 @@ class Plan:
         if settings.solver == "split" or (
             not settings.solver and on_grids and self._should_split()
         ):
-            if all(ranks.share(line_kernel() is not None)):
+            if all(ranks.share(kernels() is not None)):
                 return "split"
             cure = "Splitting by direction needs a C compiler, cc or $CC, and none works here."
             if settings.solver:
                 raise ProblemError(cure)
             warn(f"{cure} A slower solver is used.")
-        if settings.solver or d == 1:
+        if settings.solver or costs.is_always_factorised(d, nodes):
             return settings.solver or "lu"
         probe = Probe(self.problem)
         if self.timeline is None:

@@ -107,7 +107,9 @@ class StationarySwitching(Scheme):
         self._values = np.zeros(count)
 
         def advance(size: float) -> Floats:
-            self._values = iteration.solve(self._values, size, self._values, payoff, 0.0)
+            self._values = iteration.solve_from_policy(
+                self._values, size, self._values, payoff, 0.0
+            )
             return self._values
 
         _settle(advance, self._values, rate, team)

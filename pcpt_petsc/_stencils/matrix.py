@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._errors import SolverError
-from .rows import Links, Part
+from .rows import Lines, Links, Part
 
 
 def check_monotone(parts: Sequence[Part]) -> None:
@@ -26,6 +27,8 @@ def check_monotone(parts: Sequence[Part]) -> None:
 def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -> sp.csr_matrix:
     """A = discount − L on `rows`. Every diagonal entry is stored, zero or not."""
     count = rows.stop - rows.start
+    if len(parts) == 1 and parts[0].lines:
+        return _tridiagonal(parts[0].lines, discount, rows, size)
     links = [part.links for part in parts]
     for lines in (part.lines for part in parts if part.lines):
         for weights, offset in ((lines.forward, lines.stride), (lines.backward, -lines.stride)):
@@ -38,6 +41,23 @@ def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -
     columns = np.concatenate([*(link.columns for link in links), own + rows.start])
     entries = np.concatenate([-weight, diagonal])
     return sp.csr_matrix((entries, (np.concatenate([row, own]), columns)), shape=(count, size))
+
+
+def _tridiagonal(lines: Lines, discount: Floats, rows: slice, size: int) -> sp.csr_matrix:
+    """In 1D all three bands are stored, so the pattern does not change with the upwinding."""
+    bands = np.zeros((rows.stop - rows.start, 3))
+    bands[lines.rows, 0], bands[lines.rows, 2] = -lines.backward, -lines.forward
+    bands[:, 1] = discount - bands[:, 0] - bands[:, 2]
+    columns, starts, within = _band_pattern(rows.start, rows.stop, size)
+    return sp.csr_matrix((bands.ravel()[within], columns, starts), shape=(len(bands), size))
+
+
+@functools.lru_cache(maxsize=4)
+def _band_pattern(first: int, stop: int, size: int) -> tuple[Ints, Ints, slice]:
+    columns = np.arange(first, stop, dtype=np.int32)[:, None] + np.arange(-1, 2, dtype=np.int32)
+    inside = (columns >= 0) & (columns < size)
+    starts = np.append(0, inside.sum(axis=1).cumsum()).astype(np.int32)
+    return columns[inside], starts, slice(int(first == 0), columns.size - (stop == size))
 
 
 def interleave(matrices: Sequence[sp.csr_matrix], columns_too: bool = True) -> sp.csr_matrix:
@@ -61,5 +81,5 @@ def interleave(matrices: Sequence[sp.csr_matrix], columns_too: bool = True) -> s
     return stacked[np.arange(count * number).reshape(number, count).T.ravel()]
 
 
-def entry_rows(matrix: sp.csr_matrix) -> Floats:
+def entry_rows(matrix: sp.csr_matrix) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
