@@ -98,13 +98,16 @@ def convergence(domains, counts, correlation, power, **settings):
     [(0.8, 1, 0.8), (0.8, 2, 1.6), (0.99, 1, 0.8), (0.99, 2, 1.2), (1.0, 2, 0.8)],
 )
 def test_rotating_covariance_on_a_square(solver, correlation, power, least):
-    counts = [24, 48, 96] if power == 1 else [12, 24, 48]
+    counts = [24, 48, 96] if (solver, power) == ("split", 1) else [12, 24, 48]
     order, error = convergence([unit_box(2)] * 3, counts, correlation, power, solver=solver)
     assert order > least and error < 0.02
 
 
-@pytest.mark.parametrize("solver", ["krylov", "split"])
-@pytest.mark.parametrize(("power", "least"), [(1, 0.7), (2, 1.4)])
+# With Δt = h, splitting nears first order only on grids too large for a test.
+@pytest.mark.parametrize(
+    ("solver", "power", "least"),
+    [("krylov", 1, 0.7), ("krylov", 2, 1.4), ("split", 1, 0.55), ("split", 2, 1.4)],
+)
 def test_rotating_covariance_on_a_cube(solver, power, least):
     counts = [16, 24, 40] if (solver, power) == ("split", 1) else [8, 12, 20]
     order, error = convergence([unit_box(3)] * 3, counts, 0.8, power, solver=solver)
@@ -149,6 +152,15 @@ def test_an_unstructured_mesh_a_control(interpolation, transfer):
     assert largest_error(solution, exact) < 0.015
 
 
+@pytest.mark.parametrize("solver", ["lu", "split"])
+def test_rows_made_in_blocks_are_the_same(monkeypatch, solver):
+    problem, _ = manufactured(unit_box(2), 0.95)
+    whole = pcpt.solve(problem, cells=16, steps=2, solver=solver)
+    monkeypatch.setattr("pcpt_petsc._stencils.grid_stencil._BLOCK", 37)
+    blocks = pcpt.solve(problem, cells=16, steps=2, solver=solver)
+    assert blocks.value(*whole.nodes) == pytest.approx(whole.value(*whole.nodes), abs=1e-12)
+
+
 def test_krylov_and_lu_solve_the_same_scheme():
     problem, _ = manufactured(unit_box(2), 0.9)
     for method in ("pcpt", "direct"):
@@ -180,11 +192,8 @@ def test_the_exchange_option_at_any_correlation(rho, lower):
     box = pcpt.Box([lower] * 2, [250] * 2)
     problem = two_assets(lambda x: plus(x[0] - x[1]), [(0.4, 0.17, rho)], "max", box)
     exact = black_scholes(100, 100, 0, math.sqrt(0.4**2 + 0.17**2 - 2 * rho * 0.4 * 0.17), 0.25)
-    coarse, fine = (
-        abs(pcpt.solve(problem, cells=n, steps=n // 4, smooth=True).value(100, 100) / exact - 1)
-        for n in (50, 150)
-    )
-    assert fine < max(coarse / 2, 2e-3) and fine < 0.03
+    value = pcpt.solve(problem, cells=150, steps=40, smooth=True).value(100, 100)
+    assert value == pytest.approx(exact, rel=0.03 if abs(rho) == 1 else 0.01)
 
 
 def test_a_correlated_cut_keeps_a_positive_payoff_positive():

@@ -8,66 +8,80 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats
+from .._problem.controls import Game
+from .extrapolation import distance
 from .ladder import Ladder
 
+_USUAL_IN_1D = 30
 # In 1D, a set that would have to be finer than this is refined with the cells instead.
 _MOST_FIXED_INTERVALS = 130
 
 
+class _Study:
+    """Values on one coarse level, for any number of intervals."""
+
+    def __init__(self, ladder: Ladder, level: int) -> None:
+        recipe = ladder.recipe
+        problem, settings = recipe.plain_request(level)
+        if settings.solver == "split":  # its error differs by control, and would pass for theirs
+            settings = replace(settings, solver=None)
+            if not recipe.must_step:
+                steps = 2 * recipe.multiple(level)
+                settings = replace(
+                    settings, method="direct", stepping="bdf2", steps=steps, step_multiple=1
+                )
+        self._ladder, self._problem = ladder, problem
+        self._values = functools.cache(lambda j: ladder.side_values(problem, settings, controls=j))
+
+    def finer(self, intervals: int) -> int:
+        """A set that shares only its ends with this one: sets with a point in common could
+        agree while both missed the best control."""
+        doubled = 2 * intervals + 1 + intervals % 2
+        dear = self._problem.domain.dimension > 1 and self._ladder.control_count(doubled) > 250
+        return intervals + 1 if dear else doubled
+
+    def gain(self, intervals: int, finer: int) -> float:
+        """What a set loses, by what a finer one gains, if that falls as the spacing squared."""
+        change = (self._values(finer) - self._values(intervals)) * (
+            -1 if self._problem.sense == "min" else 1
+        )
+        if isinstance(self._problem.controls, Game):
+            change = np.abs(change)
+        return 1.5 * max(float(change.max()), 0.0) / (1 - (intervals / finer) ** 2)
+
+    def error(self, intervals: int) -> float:
+        """The finer set may by chance miss the best control as widely. A coarser set shows what
+        a miss costs, and so bounds what may be hidden."""
+        finer, coarser = self.finer(intervals), max(intervals // 2 - 2, 0) | 1
+        miss = distance(self._values(coarser), self._values(intervals))
+        hidden = miss * (coarser / finer) ** 2 * (2 if intervals > 2 else 0.25)
+        return self.gain(intervals, finer) + hidden
+
+
 def choose_controls(ladder: Ladder, level: int, target: float) -> float:
     """Sets the recipe's controls, unless the user has, and returns the error that they leave."""
-    recipe = ladder.recipe
-    problem, settings = recipe.plain_request(level)
-    in_1d = problem.domain.dimension == 1
-    if settings.solver == "split":  # its error differs by control, and would pass for theirs
-        settings = replace(settings, solver=None)
-        if not recipe.must_step:
-            steps = {"steps": 2 * recipe.multiple(level), "step_multiple": 1}
-            settings = replace(settings, method="direct", stepping="bdf2", **steps)  # type: ignore[arg-type]
-
-    @functools.cache
-    def values(intervals: int) -> Floats:
-        return ladder.side_values(problem, settings, controls=intervals)
-
-    def error(intervals: int, finer: int | None = None) -> float:
-        """From the change to a finer set, if the error falls as the square of the spacing."""
-        if finer is None:
-            finer = _finer(intervals)
-            finer = intervals + 1 if ladder.control_count(finer) > 250 and not in_1d else finer
-        change = float(np.abs(values(intervals) - values(finer)).max())
-        return 1.5 * change / (1 - (intervals / finer) ** 2)
-
-    def fix(intervals: int, left: float) -> float:
-        recipe.settings = replace(recipe.settings, controls=intervals)
-        return left
-
-    if settings.controls:
-        return error(settings.controls)
-    sizes = (2, 5, 12, 30) if in_1d else (2, 5)
-    most = 400 if in_1d else 130 if problem.domain.dimension == 2 else 60
-    probe = max(j for j in sizes if j == 2 or ladder.control_count(j) <= most)
-    if error(1, probe) <= target / 4:
-        return fix(1, error(1, probe))
-    # In 1D a fine set is cheap, and the policy is the better for it.
-    intervals, foreseen = (probe if in_1d else 2), 0.0
-    if intervals > 6:  # one small change may be luck, so the one before counts too
-        foreseen = 0.2 * error((intervals // 2 - 2) | 1, intervals)
-    while (left := max(error(intervals), foreseen)) > target:
-        if probe == 30 and intervals * math.sqrt(left / target) > _MOST_FIXED_INTERVALS:
-            recipe.controls_grow = True
-            return 0.0
-        trial = _finer(intervals)
-        if (
-            ladder.seconds(level, _finer(trial)) + ladder.seconds(level + 3, trial)
-            > ladder.left / 2
-        ):
-            break
-        intervals, foreseen = trial, 0.5 * error(intervals) * (intervals / trial) ** 2
-    return fix(intervals, left)
-
-
-def _finer(intervals: int) -> int:
-    """The next set shares only its ends with this one: sets with a point in common could agree
-    while both missed the best control."""
-    return 2 * intervals + 1 + intervals % 2
+    recipe, study = ladder.recipe, _Study(ladder, level)
+    if recipe.settings.controls:
+        return study.error(recipe.settings.controls)
+    d = recipe.problem.domain.dimension
+    sizes, most = ((5, 12, _USUAL_IN_1D), 400) if d == 1 else ((5,), 130 if d == 2 else 60)
+    probe = max((j for j in sizes if ladder.control_count(j) <= most), default=2)
+    intervals, error = 1, study.gain(1, probe)
+    if error > target / 4:  # the ends are not enough
+        intervals = probe if d == 1 else 2  # in 1D a fine set is cheap, and gives a finer policy
+        while (error := study.error(intervals)) > target:
+            if (
+                probe == _USUAL_IN_1D
+                and intervals * math.sqrt(error / target) > _MOST_FIXED_INTERVALS
+            ):
+                recipe.controls_grow = True
+                return 0.0
+            trial = study.finer(intervals)
+            if (
+                ladder.seconds(level, study.finer(trial)) + ladder.seconds(level + 3, trial)
+                > ladder.left / 2
+            ):
+                break
+            intervals = trial
+    recipe.settings = replace(recipe.settings, controls=intervals)
+    return error

@@ -65,6 +65,7 @@ def _widened(
     ladder: Ladder, box: Box, cells: tuple[int, ...], sides: list[str], stay_positive: bool
 ) -> tuple[Box, list[int]]:
     """The same nodes, continued until each cut is about twice as far from the points."""
+    most = (4 ** (1 / max(box.dimension, 2)) - 1) / 2  # of the cells; four times the nodes in all
     corners, counts, spacings = [list(box.lower), list(box.upper)], list(cells), []
     for axis, (lower, upper) in enumerate(zip(box.lower, box.upper, strict=True)):
         spacings.append(spacing := with_width(box.spacing[axis] or Spacing(), lower, upper))
@@ -75,7 +76,7 @@ def _widened(
         for end, outward in ((0, -1), (1, 1)):
             if box.sides[2 * axis + end] not in sides:
                 continue
-            further = even[end] + outward * cell * np.arange(1, cells[axis] // 2 + 2)
+            further = even[end] + outward * cell * np.arange(1, most * cells[axis] + 1)
             with np.errstate(over="ignore", divide="ignore"):  # such nodes are not near
                 beyond = from_even(further, spacing)
                 distances = np.abs(to_scale(beyond, spacing) - scaled[end])

@@ -98,7 +98,15 @@ class Ladder:
         d, stationary = problem.domain.dimension, problem.horizon == math.inf
         direct = stationary or settings.method == "direct"
         solver = settings.solver or unsplit_solver(d, nodes, controls, 1 if direct else steps, 1.0)
-        cost = Cost(nodes, d, controls, solver, direct, 1 + len(settings.carry))
+        cost = Cost(
+            nodes,
+            d,
+            controls,
+            solver,
+            direct,
+            1 + len(settings.carry),
+            correlated=self.recipe.correlated,
+        )
         assembly = cost.assembly_nanoseconds(scattered=isinstance(problem.domain, Mesh))
         step = cost.step_nanoseconds() + (assembly if self.probe.data.operator_varies else 0)
         return 1e-9 * (assembly + step * (30 if stationary else steps))

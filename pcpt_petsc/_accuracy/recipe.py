@@ -37,7 +37,7 @@ class Recipe:
         self.is_plain = not (
             settings.own_meshes or settings.switching_cost or settings.keep is not None
         )
-        self.controls_grow = False
+        self.controls_grow, self.correlated = False, True
         sized = settings.cells is not None or settings.steps is not None
         self._doubling = (
             problem.domain.dimension == 1 or self.on_mesh or settings.own_meshes or sized
@@ -80,8 +80,9 @@ class Recipe:
     def _choose_grid(self, box: Box, points: Floats) -> None:
         graded, spreads = graded_box(self.probe, box, points)
         d = box.dimension
-        correlated = d > 3 and self.probe.is_correlated(Grid.on(box, [4] * d))
-        if self.settings.own_meshes or correlated:  # both need a covariance constant in cells
+        self.correlated = d > 1 and self.probe.is_correlated(Grid.on(box, [8] * d))
+        if self.settings.own_meshes or (self.correlated and d > 3):
+            # Both need a covariance that is constant in cells.
             graded = with_plain_spacing(box, self.problem)
         self.problem = replace(self.problem, domain=graded)
         if self.settings.cells is not None:

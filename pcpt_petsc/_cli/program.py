@@ -22,8 +22,6 @@ from .._linalg.signals import Terminated, deferring
 from .._linalg.studies import is_first_rank
 from .output import note
 
-_ADVICE_FOR_CODE = " The exception's `solution` holds this answer."
-
 
 class Parser(argparse.ArgumentParser):
     """Takes -1e-3 for a number, and names a mistake without the whole usage."""
@@ -56,7 +54,7 @@ def run_program(
         with _as_command_line(words), _stopping_on_sigterm(), _together(), _plain_warnings():
             run(args)
     except PcptError as error:
-        note(f"error: {str(error).replace(_ADVICE_FOR_CODE, '')}")
+        note(f"error: {error}")
         return _leave(1)
     except KeyboardInterrupt as stop:
         note(str(stop) or "Stopped by SIGINT.")

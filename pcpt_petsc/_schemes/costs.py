@@ -50,10 +50,11 @@ class Cost:
     layers: int = 1
     frames: int = 2
     components: int = 0
+    correlated: bool = True
 
     @property
     def _directions(self) -> int:
-        return self.dimension * (self.dimension + 1) // 2
+        return self.dimension * (self.dimension + 1) // 2 if self.correlated else self.dimension
 
     def _solve_nanoseconds(self) -> float:
         if self.solver == "split":
@@ -64,7 +65,7 @@ class Cost:
 
     def assembly_nanoseconds(self, scattered: bool) -> float:
         a_node = 100.0 * self._directions * (50 if scattered else 1 if self.dimension == 1 else 3)
-        return self.layers * self.controls * (3e5 * self.dimension**4 + self.nodes * a_node)
+        return self.layers * self.controls * (3e5 * self._directions**2 + self.nodes * a_node)
 
     def step_nanoseconds(self, groups: int = 1, row_ranks: int = 1) -> float:
         controls = math.ceil(self.controls / groups)

@@ -55,6 +55,7 @@ class Plan:
             direct=self.direct,
             layers=1 + len(settings.carry),
             frames=self.timeline.frames if self.timeline else 1,
+            correlated=self.mesh.dimension > 1 and Probe(problem).is_correlated(self.mesh),
             components=len(self.controls) if self.is_system else 0,
         )
         self.groups, self.row_ranks = self.cost.layout(settings.layout, ranks.size, len(table))

@@ -57,7 +57,10 @@ class Probe:
         relative = self.variances(x)[axis] / x[axis] ** 2
         return bool(relative.min() > 0.7 * relative.max())
 
-    def is_correlated(self, grid: Grid) -> bool:
+    def is_correlated(self, grid: Grid | Mesh) -> bool:
+        """Whether the stencil needs more directions than the axes."""
+        if isinstance(grid, Mesh):
+            return True
         x = grid.points(self._spread_nodes(grid))
         return bool(self.covariances(x)[:, ~np.eye(grid.dimension, dtype=bool)].any())
 

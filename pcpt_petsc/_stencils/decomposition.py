@@ -11,6 +11,9 @@ from .voronoi import shortest_directions
 
 Oblique = dict[tuple[int, ...], tuple[Ints, Floats]]
 
+# Cell sizes are differences of nodes, so their rounding grows with the number of cells.
+_CONSTANT = 1e-10
+
 
 def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
     """The variance along each axis, (d, n), and for each other direction its nodes and variances.
@@ -21,7 +24,7 @@ def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
     if count == 0 or not any(covariance[i, j].any() for i in range(d) for j in range(i)):
         return np.einsum("iin->in", covariance), {}
     flat = covariance.reshape(d * d, count)
-    if count > 1 and np.ptp(flat, axis=1).max() <= ROUNDING * np.abs(flat[:, 0]).max():
+    if count > 1 and np.ptp(flat, axis=1).max() <= _CONSTANT * np.abs(flat[:, 0]).max():
         axial, oblique = decompose(covariance[:, :, :1], cells)
         everywhere = np.arange(count)
         return axial, {e: (everywhere, weight) for e, (_, weight) in oblique.items()}

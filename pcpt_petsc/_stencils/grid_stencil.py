@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,12 @@ from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
 from .arms import reaches_a_cut
 from .decomposition import decompose
+from .drift import share_drift
 from .oblique import ObliqueDifference
-from .rows import Flux, Lines, Part, Side
+from .rows import Flux, Lines, Part, Side, joined_parts
+
+# Rows are made this many at a time, so that the work arrays stay in cache.
+_BLOCK = 32_768
 
 
 class GridStencil:
@@ -19,9 +24,27 @@ class GridStencil:
     diffusion as monotonicity needs; otherwise a row's drift is either central or one-sided."""
 
     def __init__(self, grid: Grid, rows: slice, free: Mask, least_upwinding: bool) -> None:
-        self._grid, self._least_upwinding = grid, least_upwinding
-        self._rows = np.flatnonzero(free)
-        self._indices = grid.indices(rows).take(self._rows, axis=1)
+        chosen = np.flatnonzero(free)
+        self._blocks = [
+            _Block(grid, rows.start, chosen[start : start + _BLOCK], least_upwinding)
+            for start in range(0, max(len(chosen), 1), _BLOCK)
+        ]
+
+    def __call__(self, covariance: Floats, drift: Floats, sides: Mapping[str, Side]) -> list[Part]:
+        """A part a direction, those of the axes first."""
+        if len(self._blocks) == 1:
+            return self._blocks[0](covariance, drift, sides)
+        by_direction: dict[Any, list[Part]] = {}
+        for block in self._blocks:
+            for part in block(covariance, drift, sides):
+                by_direction.setdefault(part.lines and part.lines.direction, []).append(part)
+        return [joined_parts(by_direction.pop(direction)) for direction in list(by_direction)]
+
+
+class _Block:
+    def __init__(self, grid: Grid, first: int, rows: Ints, least_upwinding: bool) -> None:
+        self._grid, self._rows, self._least_upwinding = grid, rows, least_upwinding
+        self._indices = grid.indices(rows + first)
         self._ends = [
             [np.flatnonzero(i == end) for end in (0, length - 1)]
             for i, length in zip(self._indices, grid.shape, strict=True)
@@ -56,43 +79,13 @@ class GridStencil:
             differences.append((nodes, difference))
         drift = np.broadcast_to(drift, cell.shape)
         if differences:
-            drift = self._share_drift(differences, drift.copy(), variances / cell, in_cells)
+            drift = share_drift(differences, drift.copy(), variances / cell, in_cells, cell)
         along_axes = [self._along(a, variances[a], drift[a], sides) for a in range(grid.dimension)]
         return along_axes + [difference.part() for _, difference in differences]
 
     def _at_free_nodes(self, values: Floats) -> Floats:
         same = values.shape[-1] in (1, len(self._rows)) and len(self._rows)
         return values if same else values.take(self._rows, axis=-1)
-
-    def _share_drift(
-        self,
-        differences: list[tuple[Ints, ObliqueDifference]],
-        drift: Floats,
-        capacity: Floats,
-        in_cells: Floats,
-    ) -> Floats:
-        """Gives the oblique directions their share of the drift, and returns the axes' share.
-
-        With drift = C·tilt, a direction e of variance v takes v·(e·tilt). That is central and
-        monotone while |e·tilt| ≤ 1, and continuous in x, which splitting by direction needs.
-        """
-        for nodes, difference in differences:
-            _subtract(drift, nodes, difference.drift())
-        tilt = _solve_semidefinite(in_cells, drift / self._cell)
-        rest, shifts = drift.copy(), []
-        for nodes, difference in differences:
-            shift, taken = difference.offer(tilt.take(nodes, axis=1))
-            _subtract(rest, nodes, taken)
-            shifts.append(shift)
-
-        def upwinded(left: Floats) -> Floats:
-            return (np.maximum(np.abs(left) - capacity, 0) / self._cell).sum(axis=0)
-
-        # Shares that were cut to stay monotone may no longer cancel one another.
-        helps = upwinded(rest) <= upwinded(drift) + 1e-2 * np.abs(drift / self._cell).sum(axis=0)
-        for (nodes, difference), shift in zip(differences, shifts, strict=True):
-            difference.shift(shift * helps[nodes])
-        return np.where(helps, rest, drift)
 
     def _along(self, axis: int, variance: Floats, drift: Floats, sides: Mapping[str, Side]) -> Part:
         grid = self._grid
@@ -128,26 +121,3 @@ class GridStencil:
         direction = tuple(int(k == axis) for k in range(grid.dimension))
         lines = Lines(direction, grid.strides[axis], self._rows, forward, backward)
         return Part(fluxes=tuple(fluxes), lines=lines)
-
-
-def _subtract(total: Floats, nodes: Ints, amounts: Floats) -> None:
-    for row, amount in zip(total, amounts, strict=True):  # faster than one 2D index
-        row[nodes] -= amount
-
-
-def _solve_semidefinite(matrices: Floats, vectors: Floats) -> Floats:
-    """Gauss's elimination on all nodes at once; a small ridge stands in for a zero pivot."""
-    d = len(vectors)
-    ridge = 1e-8 * np.einsum("iin->n", matrices) + 1e-100
-    rows = [
-        [matrices[i, j] + ridge if i == j else matrices[i, j] for j in range(d)] for i in range(d)
-    ]
-    for k in range(d):
-        for i in range(k + 1, d):
-            factor = rows[i][k] / rows[k][k]
-            rows[i][k + 1 :] = [rows[i][j] - factor * rows[k][j] for j in range(k + 1, d)]
-            vectors[i] -= factor * vectors[k]
-    for k in reversed(range(d)):
-        vectors[k] -= sum(rows[k][j] * vectors[j] for j in range(k + 1, d))
-        vectors[k] /= rows[k][k]
-    return vectors

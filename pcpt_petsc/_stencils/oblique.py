@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._mesh.grid import Grid
 from .arms import Arms
-from .rows import Lines, Links, Part, Side
+from .rows import Lines, Part, Side, joined_links
 
 
 class ObliqueDifference:
@@ -47,16 +47,11 @@ class ObliqueDifference:
         self._backward -= shift
 
     def part(self) -> Part:
-        links, fluxes = [Links()], []
+        links, fluxes = [], []
         for arms, weights in ((self._ahead, self._forward), (self._behind, self._backward)):
             more_links, more_fluxes = arms.boundary_terms(self.rows, weights)
             links += more_links
             fluxes += more_fluxes
             weights[arms.leaving] = 0.0
-        joined = Links(
-            np.concatenate([link.rows for link in links]),
-            np.concatenate([link.columns for link in links]),
-            np.concatenate([link.weights for link in links]),
-        )
         lines = Lines(self.direction, self._stride, self.rows, self._forward, self._backward)
-        return Part(joined, tuple(fluxes), lines)
+        return Part(joined_links(links), tuple(fluxes), lines)

@@ -7,6 +7,7 @@ the first node that was asked for; columns are node numbers in the whole mesh.
 from __future__ import annotations
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -64,3 +65,26 @@ class Part:
     links: Links = field(default_factory=Links)
     fluxes: tuple[Flux, ...] = ()
     lines: Lines | None = None
+
+
+def joined_links(links: Sequence[Links]) -> Links:
+    return Links(
+        *(
+            np.concatenate(arrays)
+            for arrays in zip(*(vars(k).values() for k in (Links(), *links)), strict=True)
+        )
+    )
+
+
+def joined_parts(parts: Sequence[Part]) -> Part:
+    """One part from those of one direction on successive rows."""
+    lines = [part.lines for part in parts if part.lines]
+    arrays = (
+        np.concatenate([getattr(k, name) for k in lines])
+        for name in ("rows", "forward", "backward")
+    )
+    return Part(
+        joined_links([part.links for part in parts]),
+        tuple(flux for part in parts for flux in part.fluxes),
+        Lines(lines[0].direction, lines[0].stride, *arrays),
+    )

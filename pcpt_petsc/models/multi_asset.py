@@ -62,7 +62,7 @@ def multi_asset(
     if domain is None:
         reaches = [log_reach(s, g, expiry, 4.5) for s, g in zip(highs, growth, strict=True)]
         factor = np.exp(np.maximum(reaches, 0.01))
-        domain = pcpt.Box(middle / factor, middle * factor, spacing="log")
+        domain = pcpt.Box(middle / factor, middle * factor)
     _check_domain(domain, middle)
 
     def covariance(x: Any, q: Any) -> Any:
