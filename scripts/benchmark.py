@@ -1,0 +1,37 @@
+"""Prints the tables of docs/performance.md. It needs the extra `benchmark`, and a quiet machine."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+
+PARTS = ("peers", "ranks", "growth", "large", "meshes")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--output", type=Path, default=Path("results"), help="for the figure")
+    args = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
+    from benchmarks import own_meshes, scaling
+
+    if "peers" in args.only:
+        from benchmarks import races
+
+        args.output.mkdir(parents=True, exist_ok=True)
+        races.run(args.output)
+    others = {
+        "ranks": scaling.ranks,
+        "growth": scaling.growth,
+        "large": scaling.large,
+        "meshes": own_meshes.run,
+    }
+    for name, part in others.items():
+        if name in args.only:
+            part()
+
+
+if __name__ == "__main__":
+    main()
