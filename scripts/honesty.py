@@ -39,7 +39,7 @@ def table(results: list[tuple[str, float, float, float]]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", type=int, default=450)
+    parser.add_argument("--problems", type=int, default=600)
     parser.add_argument("--first-seed", type=int, default=90_000)
     args = parser.parse_args()
     results = pcpt.spread(trial, range(args.first_seed, args.first_seed + args.problems))

@@ -207,6 +207,57 @@ def wave(rng: Random) -> Known:
     return problem, (start,), math.sin(k * start + phase)
 
 
+def time_above(rng: Random) -> Known:
+    """The discounted time that Brownian motion spends above a level: a reward with a jump."""
+    sigma, rate, level, start = rng.uniform([0.3, 0.3, -1, -1], [1, 2, 1, 1])
+    problem = pcpt.Problem(
+        domain=pcpt.Box([-20], [20]),
+        horizon=math.inf,
+        volatility=sigma,
+        discount=rate,
+        reward=lambda x: x[0] > level,
+    )
+    tail = math.exp(-math.sqrt(2 * rate) / sigma * abs(start - level)) / 2
+    return problem, (start,), (1 - tail if start > level else tail) / rate
+
+
+def changing_volatility(rng: Random) -> Known:
+    """A call whose volatility jumps on a date that the solver is not told."""
+    spot, rate, sigma, expiry, top = market(rng)
+    share, later = rng.uniform(0.1, 0.9), sigma * rng.uniform(0.7, 0.95)
+    problem = pcpt.Problem(
+        domain=pcpt.Box([0], [top]),
+        horizon=expiry,
+        terminal=lambda x: np.maximum(x[0] - 100, 0),
+        **stock(rate)
+        | {"volatility": lambda x, t: (sigma if t < share * expiry else later) * x[0]},
+    )
+    deviation = math.sqrt((share * sigma**2 + (1 - share) * later**2) * expiry)
+    return (
+        problem,
+        (spot,),
+        math.exp(-rate * expiry) * black(spot * math.exp(rate * expiry), 100, deviation)[0],
+    )
+
+
+def one_touch(rng: Random) -> Known:
+    """The chance that Brownian motion reaches a level: an obstacle with a jump."""
+    sigma, horizon, level = rng.uniform([0.3, 0.3, 0.1], [1, 2, 1])
+
+    def touched(x: Any) -> Any:
+        return x[0] >= level
+
+    problem = pcpt.Problem(
+        domain=pcpt.Box([-8], [8]),
+        horizon=horizon,
+        sense="max",
+        volatility=sigma,
+        terminal=touched,
+        obstacle=touched,
+    )
+    return problem, (0.0,), 2 * ndtr(-level / (sigma * math.sqrt(horizon)))
+
+
 def exchange(rng: Random) -> Known:
     """Margrabe's option under an uncertain correlation."""
     a, b, expiry, first, second = rng.uniform([0.1, 0.1, 0.2, 8, 8], [0.4, 0.4, 2, 12, 12])
@@ -234,5 +285,8 @@ FAMILIES: list[tuple[Callable[[Random], Known], tuple[float, float]]] = [
     (regulator, (-4, -2)),
     (fastest_exit, (-6, -3)),
     (wave, (-5, -2)),
+    (time_above, (-5, -2)),
+    (changing_volatility, (-2.5, -1.5)),
+    (one_touch, (-3, -2)),
     (exchange, (-3.5, -2)),
 ]

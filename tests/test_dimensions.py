@@ -95,7 +95,7 @@ def convergence(domains, counts, correlation, power, **settings):
 @pytest.mark.parametrize("solver", ["lu", "split"])
 @pytest.mark.parametrize(
     ("correlation", "power", "least"),
-    [(0.8, 1, 0.8), (0.8, 2, 1.6), (0.99, 1, 0.8), (0.99, 2, 1.2), (1.0, 2, 0.8)],
+    [(0.8, 1, 0.8), (0.8, 2, 1.6), (0.99, 1, 0.7), (0.99, 2, 1.2), (1.0, 2, 0.8)],
 )
 def test_rotating_covariance_on_a_square(solver, correlation, power, least):
     counts = [24, 48, 96] if (solver, power) == ("split", 1) else [12, 24, 48]

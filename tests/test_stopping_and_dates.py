@@ -120,6 +120,7 @@ def test_the_distance_to_the_boundary_though_the_first_policy_never_leaves():
     assert solution.value(*solution.nodes) == pytest.approx(
         1 - np.abs(solution.nodes).max(axis=0), abs=1e-7
     )
+    assert (solution.policy(0.7, 0.1), solution.policy(0.2, -0.6)) == ((1, 0), (0, -1))
     with pytest.raises(pcpt.SolverError, match="does not settle"):
         pcpt.solve(replace(problem, sense="max"), cells=40)
 

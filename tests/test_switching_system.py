@@ -166,7 +166,7 @@ def test_a_long_horizon_reaches_the_stationary_regimes():
     limit = pcpt.solve(power_plant(math.inf), cells=120)
     few, many = (pcpt.solve(power_plant(30.0), cells=120, steps=m) for m in (3000, 6000))
     for a, b, c in zip(limit.regimes, few.regimes, many.regimes, strict=True):
-        assert a.value(0.5) == pytest.approx(2 * c.value(0.5) - b.value(0.5), abs=5e-4)
+        assert 0 < a.value(0.5) - c.value(0.5) < min(0.7 * (a.value(0.5) - b.value(0.5)), 4e-3)
 
 
 @pytest.mark.parametrize("costs", [[[0, 0], [0, 0]], [[0, 1], [-1, 0]], [[0, 1], [-2, 0]]])

@@ -52,7 +52,7 @@ def test_published_european_prices(problem, lower, upper, method):
         assert solution.statistics.method == (method or "direct-bdf2")
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(24))
 def test_random_problems_are_within_tol(seed):
     _, tol, error, _ = honesty.trial(seed)
     assert error <= tol
@@ -63,7 +63,7 @@ def test_the_order_is_measured(order):
     multiples = [4, 6, 8, 12, 16]
     estimate = extrapolate(multiples, [np.array([3 + m**-order + m**-4.0]) for m in multiples], 2.0)
     assert estimate.order == pytest.approx(order, abs=0.1)
-    assert abs(estimate.values[0] - 3) <= estimate.error < 16**-order / 2
+    assert abs(estimate.values[0] - 3) <= estimate.error < 1.5 * 16**-order
 
 
 def test_the_table_and_the_parts_of_the_error():

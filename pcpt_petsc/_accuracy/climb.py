@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._linalg.memory import TooLarge
 from .._problem.controls import is_finite_set
 from .._solution.report import Level
 from .._solution.solution import Solution
+from .control_error import control_noise
 from .extrapolation import Estimate, combined, distance, extrapolate
 from .ladder import Ladder
 
@@ -48,11 +48,7 @@ def climb(ladder: Ladder, target: float) -> tuple[Solution, float, str]:
 
 def _estimate(ladder: Ladder, values: list[Floats]) -> Estimate:
     multiples = [ladder.recipe.multiple(level) for level in range(len(values))]
-    problem = ladder.recipe.problem
-    # A free boundary that stands still leaves an error that depends on where it falls in a cell.
-    has_free_boundary = problem.obstacle is not None or problem.switching_costs is not None
-    erratic = has_free_boundary and problem.horizon == math.inf
-    return extrapolate(multiples, values, ladder.recipe.order, erratic)
+    return extrapolate(multiples, values, ladder.recipe.order, ladder.recipe.erratic_order)
 
 
 def _row(ladder: Ladder, level: int, values: Floats, estimate: Estimate) -> Level:
@@ -102,4 +98,5 @@ def _extrapolated(ladder: Ladder, estimate: Estimate, rows: list[Level]) -> tupl
         )
     statistics = replace(solution.statistics, seconds=dict(ladder.seconds_by_stage))
     solution = replace(solution, carried=carried, statistics=statistics, refinement=tuple(rows))
-    return solution, error(estimate, ladder.values(solution))
+    noise = control_noise(ladder, len(rows) - 1)
+    return solution, error(estimate, ladder.values(solution)) + noise

@@ -85,3 +85,17 @@ def choose_controls(ladder: Ladder, level: int, target: float) -> float:
             intervals = trial
     recipe.settings = replace(recipe.settings, controls=intervals)
     return error
+
+
+def control_noise(ladder: Ladder, level: int) -> float:
+    """For a set that grows with the cells: what depends on where its points happen to fall,
+    which extrapolation cannot remove. Sets of nearly the same size show it."""
+    intervals = ladder.recipe.intervals(level)
+    if not (ladder.recipe.controls_grow and intervals):
+        return 0.0
+    problem, settings = ladder.recipe.plain_request(1)
+    noises = []
+    for size in (intervals, intervals // 2, intervals // 4):  # one pair may agree by chance
+        pair = (ladder.side_values(problem, settings, controls=size + k) for k in (0, 1))
+        noises.append(distance(*pair) * (size / intervals) ** 2)
+    return 2 * max(noises)

@@ -31,11 +31,14 @@ def distance(a: Floats, b: Floats) -> float:
 
 
 def extrapolate(
-    multiples: Sequence[int], levels: Sequence[Floats], nominal: float, erratic: bool = False
+    multiples: Sequence[int],
+    levels: Sequence[Floats],
+    nominal: float,
+    erratic_order: float | None = None,
 ) -> Estimate:
     """From values at cell sizes 1/multiple. Three levels give an error, and four a sharp one.
 
-    `erratic` says that the error's constant changes from level to level, whatever the order seems.
+    `erratic_order` is that of an error whose constant changes from level to level.
     """
     if len(levels) < 2:
         return Estimate(levels[-1])
@@ -59,8 +62,9 @@ def extrapolate(
         error = max(error, 1.5 * corrections[-1], 1.5 * corrections[-2] / ratio**order)
     elif order == nominal and _settles_steadily(multiples, levels, order):
         error = 2 * moves[-1] / (ratio ** (order + 0.5) - 1)
-    if erratic:
-        error = max(error, 3 * (corrections * (sizes[-1] / sizes[1:]) ** order).max())
+    if erratic_order:
+        scaled = np.abs(changes).max(axis=1) * (sizes[-1] / sizes[1:]) ** erratic_order
+        error = max(error, 3 * scaled.max() / (ratio**erratic_order - 1))
     if order < nominal:  # an order that had to be measured may still be drifting
         drift = abs(measured[-1] - measured[0]) + max(order - measured[-1], 0)
         share = 1.0 if order == 1.5 else 0.15  # 1.5 is mostly a blend on its way from 2 to 1

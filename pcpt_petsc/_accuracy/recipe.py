@@ -20,6 +20,7 @@ from .._schemes.probing import Probe, with_plain_spacing
 from .._schemes.settings import Settings
 from .._schemes.timeline import Timeline
 from .grading import graded_box
+from .jumps import Jumps
 
 # The base level's cells to one spread of the process, by dimension.
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
@@ -48,6 +49,17 @@ class Recipe:
         self._cells: tuple[int, ...] = ()
         if isinstance(problem.domain, Box):
             self._choose_grid(problem.domain, points)
+        jumps = Jumps(self.probe, self.problem.domain, points)
+        averaged = jumps.in_reward and self.settings.smooth and not self.on_mesh
+        self.settings = replace(self.settings, smooth_reward=bool(averaged))
+        jumping = jumps.elsewhere or (jumps.in_reward and not averaged)
+        # A jump leaves an O(h) error that depends on where it falls in a cell or a step, and a free
+        # boundary that stands still an O(h²) one.
+        may_stop = problem.obstacle is not None or problem.switching_costs is not None
+        still = may_stop and problem.horizon == math.inf
+        self.erratic_order = 1.0 if jumping else 2.0 if still else None
+        # Nested levels could all misplace it alike, so each gets a few more cells and steps.
+        self._stagger = int(self.erratic_order is not None)
         self._steps = settings.steps or self._base_steps(points)
 
     @property
@@ -117,7 +129,7 @@ class Recipe:
         return 2**level if self._doubling else (2 + level % 2) * 2 ** (level // 2)
 
     def cells(self, level: int) -> tuple[int, ...]:
-        return tuple(count * self.multiple(level) for count in self._cells)
+        return tuple(count * self.multiple(level) + self._stagger * level for count in self._cells)
 
     def steps(self, level: int) -> int:
         if self.problem.horizon == math.inf:
@@ -126,18 +138,20 @@ class Recipe:
         return base * self.multiple(level) ** self._time_power
 
     def intervals(self, level: int) -> int | None:
-        # Nested sets could agree while all of them missed the best control; hence the 2.
-        return 8 * self.multiple(level) + 2 if self.controls_grow else self.settings.controls
+        return 8 * self.multiple(level) if self.controls_grow else self.settings.controls
 
     def request(self, level: int) -> tuple[Problem, Settings]:
         problem, given = self.problem, self.settings.meshes
         if self.on_mesh:
             problem = replace(problem, domain=_refined(problem.domain, level))
+        steps, multiple = self._steps, self.multiple(level) ** self._time_power
+        if self._stagger:
+            steps, multiple = steps * multiple + level, 1
         return problem, replace(
             self.settings,
             cells=self.cells(level) or None,
-            steps=self._steps,
-            step_multiple=self.multiple(level) ** self._time_power,
+            steps=steps,
+            step_multiple=multiple,
             controls=self.intervals(level),
             meshes=(lambda q: _refined(given(q), level))
             if callable(given)

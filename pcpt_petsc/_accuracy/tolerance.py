@@ -105,11 +105,11 @@ def _shares(ladder: Ladder, level: int) -> dict[str, float]:
     """How the change from one level to the next divides, when one thing is refined at a time."""
     recipe = ladder.recipe
     (problem, settings), (_, finer) = recipe.request(level), recipe.request(level + 1)
-    refinements = {"time": "step_multiple"} if problem.horizon < math.inf else {}
-    refinements |= {"controls": "controls"} if recipe.controls_grow else {}
+    refinements = {"time": ["steps", "step_multiple"]} if problem.horizon < math.inf else {}
+    refinements |= {"controls": ["controls"]} if recipe.controls_grow else {}
     changes, before = {}, ladder.values(ladder.level(level))
-    for source, name in refinements.items():
-        settings = replace(settings, **{name: getattr(finer, name)})
+    for source, names in refinements.items():
+        settings = replace(settings, **{name: getattr(finer, name) for name in names})
         after = ladder.values(ladder.solve(problem, replace(settings, carry={})))
         changes[source], before = distance(before, after), after
     changes["space"] = distance(before, ladder.values(ladder.level(level + 1))) or 1e-300

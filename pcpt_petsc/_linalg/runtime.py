@@ -68,9 +68,10 @@ def _start_petsc(comm: Any) -> Any:
         import petsc4py
 
         if not petsc_started():
-            options = ["-no_signal_handler", *split_arguments(sys.argv[1:])[1]]
+            # Unused options are reported after each solve, and not on stdout at exit.
+            ours = ["pcpt", "-no_signal_handler", "-options_left", "0"]
             part = None if comm.size == mpi().COMM_WORLD.size else comm.Dup()
-            petsc4py.init([*sys.argv[:1], *options], comm=part)
+            petsc4py.init([*ours, *split_arguments(sys.argv[1:])[1]], comm=part)
         from petsc4py import PETSc
     except (ImportError, ValueError) as error:
         raise SolverError(f"petsc4py does not import ({error}). {_HOW_TO_INSTALL}") from error

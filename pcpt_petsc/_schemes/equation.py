@@ -53,6 +53,7 @@ class Equation:
         self.stops_for_gain = (problem.stopping or problem.sense or "max") == (
             "max" if sign > 0 else "min"
         )
+        self._smooth_reward = settings.smooth_reward
         self._given: list[tuple[Ints, UserFunction]] = []
         self.free: Mask = np.ones(self.count, dtype=bool)
         for side, condition in self.data.conditions.items():
@@ -106,7 +107,7 @@ class Equation:
             )
 
     def nodal(self, function: UserFunction, t: float, smooth: bool, q: Any = NO_CONTROL) -> Floats:
-        """Terminal data or a cash flow on the nodes."""
+        """A payment on the nodes, averaged around them if `smooth`."""
         mesh, at = self.mesh, functools.partial(function.full, q=q, t=t)
         if smooth and callable(function.given) and isinstance(mesh, Grid):
             return self.sign * hat_average(at, mesh, self.rows)
@@ -123,7 +124,7 @@ class Equation:
         return values
 
     def reward(self, q: Any, t: float) -> Floats:
-        return self.sign * self.data.reward(self.x, q, t) * self.free
+        return self.nodal(self.data.reward, t, self._smooth_reward, q) * self.free
 
     def inflow(self, fluxes: Sequence[Flux], q: Any, t: float) -> tuple[Ints, Floats]:
         """The rows that boundary data feed, each once, and by how much."""

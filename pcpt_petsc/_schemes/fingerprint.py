@@ -20,7 +20,7 @@ from .settings import Settings
 
 # These change how a solve runs, but not its answer.
 _NOT_THE_ANSWER = ("layout", "batch", "progress", "petsc_options")
-_PRIVATE = ("progress", "slack", "step_multiple")
+_PRIVATE = ("progress", "slack", "step_multiple", "smooth_reward")
 _POINTS = 2000
 
 

@@ -116,4 +116,5 @@ def with_plain_spacing(box: Box, problem: Problem) -> Box:
 
 
 def evenly_chosen(items: Sequence[Any], most: int) -> list[Any]:
-    return [items[k] for k in np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+    places = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[k] for k in places.round().astype(int)]

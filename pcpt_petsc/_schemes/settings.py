@@ -54,6 +54,8 @@ class Settings:
     step_multiple: int = 1
     # The absolute error that the iterations of all steps together may leave.
     slack: float = 0.0
+    # Average the reward around each node, as `smooth` does the terminal data.
+    smooth_reward: bool = False
 
     @property
     def own_meshes(self) -> bool:

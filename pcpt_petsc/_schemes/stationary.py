@@ -64,11 +64,13 @@ class Stationary(DirectControl):
         self.prepare(Step(0.0, 1.0, 0, kept=True))
 
         def advance(size: float) -> Floats:
-            self.step(Step(0.0, size, 0, kept=True), record=False)
+            self.step(Step(0.0, size, 0, kept=True), record=True)
             return np.array([layer.values for layer in self.named.values()])
 
         rate = self.team.largest(self._candidates[self.main].stiffness.max(initial=0.0))
         _settle(advance, self.main.values, rate, self.team)
+        for layer in self.every_layer():
+            layer.rates[:] = 0.0
 
 
 class StationarySwitching(Scheme):
