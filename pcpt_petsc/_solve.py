@@ -13,7 +13,7 @@ from ._linalg.ranks import ranks_of
 from ._linalg.signals import deferring
 from ._problem.problem import Problem, Quantity
 from ._schemes.fingerprint import fingerprint
-from ._schemes.plan import check_request
+from ._schemes.requests import check_request
 from ._schemes.run import solve_once
 from ._schemes.settings import Settings
 from ._solution.archive import FilePath

@@ -156,6 +156,28 @@ def test_two_assets_to_a_tolerance():
     )
 
 
+def test_three_assets_agree_with_their_reduction_to_one():
+    """With correlations ½, the geometric mean has the variance ⅔q² and the drift −q²/6."""
+    mean = option(
+        lambda s: plus(s - 100),
+        [0.1, 0.2],
+        volatility=lambda x, q: (2 / 3) ** 0.5 * q * x[0],
+        drift=lambda x, q: -q * q / 6 * x[0],
+        discount=0,
+    )
+    assets = pcpt.Problem(
+        domain=pcpt.Box([30] * 3, [330] * 3),
+        horizon=1,
+        controls=[0.1, 0.2],
+        sense="max",
+        covariance=lambda x, q: q * q * (0.5 + 0.5 * np.eye(3))[:, :, None] * x * x[:, None],
+        terminal=lambda x: plus(x.prod(axis=0) ** (1 / 3) - 100),
+    )
+    solution = pcpt.solve(assets, tol=1e-2, at=(100, 100, 100))
+    expected = pcpt.solve(mean, tol=1e-5, at=(100,)).value(100)
+    assert solution.value(100, 100, 100) == pytest.approx(expected, abs=solution.error)
+
+
 def test_an_unstructured_mesh_is_refined():
     from mesh_cases import jittered_box
 

@@ -74,7 +74,7 @@ def extrapolate(
     return Estimate(
         extrapolants[-1],
         weights[-1],
-        measured[-1] if corrections[-1] > rounding else None,
+        (measured[-1] or None) if corrections[-1] > rounding else None,
         float(error),
     )
 

@@ -11,10 +11,10 @@ _MOST_FACTOR_BYTES = 3e9
 _KRYLOV_NANOSECONDS = 600.0
 
 
-def is_worth_splitting(dimension: int, nodes: int, controls: int, steady: bool) -> bool:
+def is_worth_splitting(unknowns: int, steps: int, steady: bool, otherwise: str) -> bool:
     """Splitting is less accurate if the stencil's directions are not `steady` across the grid."""
-    least = 1_500_000 if not steady else 600_000 if dimension == 2 else 300_000
-    return dimension > 1 and nodes * controls > least
+    slow = otherwise == "krylov" and unknowns * steps > 25e6
+    return slow or unknowns > (300_000 if steady else 1_500_000)
 
 
 def is_always_factorised(dimension: int, nodes: int) -> bool:

@@ -65,7 +65,7 @@ class Probe:
         return bool(self.covariances(x)[:, ~np.eye(grid.dimension, dtype=bool)].any())
 
     def _spread_nodes(self, mesh: Grid | Mesh) -> Ints:
-        return (np.arange(1, 65) * (5**0.5 - 1) / 2 % 1 * mesh.size).astype(int)
+        return (np.arange(1, 257) * (5**0.5 - 1) / 2 % 1 * mesh.size).astype(int)
 
     def has_steady_directions(self, grid: Grid) -> bool:
         """Whether each control's stencil points the same ways all over the grid."""
@@ -76,26 +76,20 @@ class Probe:
         return not self.is_correlated(grid) or bool(np.ptp(shapes, axis=-1).max() < 0.05)
 
     def reach(self, mesh: Grid | Mesh) -> float:
-        """About how many cells a stencil spans, for the control that needs most."""
+        """About how many cells the longest arms of a 2D stencil span. Even a few long arms fill
+        in a factorisation."""
         if mesh.dimension != 2:
             return 1.0
         nodes = self._spread_nodes(mesh)
         covariances = self.covariances(mesh.points(nodes))
-        count = len(covariances)
         flat = np.concatenate(list(covariances), axis=-1)
         if isinstance(mesh, Mesh):
             least, most = np.linalg.eigvalsh(flat.transpose(2, 0, 1)).T
-            spans = np.minimum(
-                (most / np.maximum(least, 1e-9 * most + 1e-300)) ** 0.25, mesh.size**0.25
-            )
-        else:
-            cell = np.tile(mesh.cell_sizes(mesh.indices(nodes)), count)
-            spans = np.ones(flat.shape[-1])
-            for direction, (where, _) in decompose(flat / cell / cell[:, None], max(mesh.shape))[
-                1
-            ].items():
-                spans[where] = np.maximum(spans[where], max(map(abs, direction)))
-        return max(float(spans.reshape(count, -1).mean(axis=1).max()), 1.0)
+            aspect = (most / np.maximum(least, 1e-9 * most + 1e-300)).max()
+            return float(np.clip(aspect, 1, mesh.size) ** 0.25)
+        cell = np.tile(mesh.cell_sizes(mesh.indices(nodes)), len(covariances))
+        directions = decompose(flat / cell / cell[:, None], max(mesh.shape))[1]
+        return max((math.sqrt(abs(a * b)) for a, b in directions), default=1.0)
 
     def may_split(self, grid: Grid) -> bool:
         """Directions cannot be split where a correlated diffusion is reflected."""

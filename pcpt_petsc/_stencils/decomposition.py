@@ -64,9 +64,9 @@ def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:
         weights[:, long[worth]] = new_weights[:, worth]
     if np.isnan(weights).any():
         raise ProblemError(
-            f"In {d} dimensions no monotone stencil of short reach fits this covariance. Choose "
-            "cells so that every axis has about as many to a standard deviation, or restate the "
-            "problem in coordinates that are less correlated."
+            f"In {d} dimensions no monotone stencil of short reach fits this covariance. Give "
+            "every axis about as many cells to a standard deviation (for prices, start the Box "
+            "above 0), or use coordinates that are less correlated."
         )
     return directions, weights
 
