@@ -7,6 +7,7 @@ arithmetic is that of one rank. Ranks overlap their work by taking several contr
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -46,8 +47,9 @@ class Sweep:
         self._stride, self._count = bands.stride, len(state.values)
         head, tail = np.searchsorted(bands.rows, [bands.stride, self._count - bands.stride])
         crosses = bands.behind[:head].any() or bands.ahead[tail:].any()
-        self._handed_on = ranks.size > 1 and bool(ranks.check(int(crosses))[0])
+        self.handed_on = ranks.size > 1 and bool(ranks.check(int(crosses))[0])
 
+        self._sends: list[tuple[Any, Floats]] = []
         self._factors = [bands.behind, bands.diagonal, bands.ahead]
         self._rows: Ints | None = bands.rows.astype(np.int32)
         if len(bands.rows) > 0.7 * self._count:  # identity rows cost less than indices
@@ -59,7 +61,7 @@ class Sweep:
         nodes = None if self._rows is None else self._rows.ctypes.data
         where = len(self._factors[0]), nodes, bands.stride
         behind, diagonal, ahead = (band.ctypes.data for band in self._factors)
-        whole_lines = bands.stride == 1 and not self._handed_on
+        whole_lines = bands.stride == 1 and not self.handed_on
         line = line_length if whole_lines else 0
         self._forward = (*where, line, behind, diagonal, state.address)
         self._backward = (*where, line, ahead, state.address)
@@ -68,6 +70,7 @@ class Sweep:
         self._receive(pivots, -1)
         kernel.factorise(*where, behind, diagonal, ahead, pivots.address)
         self._send(pivots, +1)
+        self.finish()
 
     def _filled(self, rows: Ints, band: Floats, fill: float) -> Floats:
         if len(rows) == self._count:
@@ -86,13 +89,20 @@ class Sweep:
         self._kernel.backward(*self._backward)
         self._send(self._state, -1)
 
+    def finish(self) -> None:
+        """Sends do not block, so that a rank can go on to the next control; this ends them."""
+        while self._sends:
+            self._sends[-1][0].Wait()
+            self._sends.pop()
+
     def _receive(self, vector: Padded, side: int) -> None:
-        if self._handed_on and 0 <= self._ranks.rank + side < self._ranks.size:
+        if self.handed_on and 0 <= self._ranks.rank + side < self._ranks.size:
             start = self._count if side > 0 else -self._stride
             self._ranks.comm.Recv(vector.window(start, self._stride), self._ranks.rank + side)
 
     def _send(self, vector: Padded, side: int) -> None:
         # On a rank with few rows the window takes in the padding, and so passes it along.
-        if self._handed_on and 0 <= self._ranks.rank + side < self._ranks.size:
+        if self.handed_on and 0 <= self._ranks.rank + side < self._ranks.size:
             start = self._count - self._stride if side > 0 else 0
-            self._ranks.comm.Send(vector.window(start, self._stride), self._ranks.rank + side)
+            window = vector.window(start, self._stride).copy()
+            self._sends.append((self._ranks.comm.Isend(window, self._ranks.rank + side), window))

@@ -123,11 +123,18 @@ class SplitPropagator(Propagator):
             off_line.append(gather(state) if gather else None)
         self._team.rows.check()
         for stage in zip_longest(*self._factors):
+            under_way = []
             for factor, values in zip(stage, off_line, strict=True):
                 if factor:
                     factor.forward(values)
-            for factor in filter(None, stage):
-                factor.sweep.backward()
+                    if factor.sweep.handed_on:
+                        under_way.append(factor.sweep)
+                    else:
+                        factor.sweep.backward()  # while its values are in cache
+            for sweep in reversed(under_way):
+                sweep.backward()
+            for sweep in under_way:
+                sweep.finish()
         return self._states
 
     def destroy(self) -> None:

@@ -84,7 +84,9 @@ def _our_point(case: Case, tol: float) -> tuple[float, float]:
 
 def _to_accuracy(figure: Figure) -> Iterator[tuple[Any, ...]]:
     races = list(_races())
-    for race, axes in zip(races, figure.subplots(1, len(races), sharey=True), strict=True):
+    for race, axes in zip(
+        races, figure.subplots(1, len(races), sharex=True, sharey=True), strict=True
+    ):
         case = race.case
         curve = min((_peer_curve(race, *grid) for grid in race.grids), key=lambda c: c[-1][0])
         ours = [_our_point(case, case.tol * k) for k in (100, 10, 1)]
