@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
     say(f"Head at {np.degrees(solution.policy(x, y)):.0f} degrees from the first axis.\n")
     say(str(pcpt.simulate(problem, solution, x, y, paths=args.paths, steps=40)))
     if args.vtu:
-        solution.write_vtu(args.vtu)
+        pcpt.once(lambda: solution.write_vtu(args.vtu))
     save_figure(args.plot, partial(draw, mesh, solution), size=(6.0, 5.0))
     say(f"\nThe picture is in {args.plot}.")
 

@@ -70,6 +70,19 @@ assert abs(pcpt.once(value) - value(layout="rows")) < 1e-12
     assert run.returncode == 0, run.stderr
 
 
+def test_one_rank_or_all_may_write_a_solution(mpirun, tmp_path):
+    program = """
+solution = pcpt.solve(cases.butterfly(), cells=20, steps=2)
+if pcpt.is_first_rank():
+    solution.save("one.npz")
+solution.save("all.npz")
+assert pcpt.load("all.npz").value(100) == solution.value(100)
+"""
+    run = mpirun(3, "-c", PRELUDE + program, cwd=tmp_path, timeout=60)
+    assert run.returncode == 0, run.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["all.npz", "one.npz"]
+
+
 def test_a_small_solve_is_not_cut_into_pieces():
     assert Cost(nodes=2001, dimension=1, controls=2, solver="lu", direct=False).layout(
         None, 8, 2

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pcpt_petsc as pcpt
+from pcpt_petsc._linalg.system import LinearSystem
 
 
 def call(s):
@@ -58,6 +59,15 @@ def test_factors_are_reused_unless_the_operator_changes():
 
     assert count() == count(reward=lambda x, q, t: t, boundary=pcpt.Dirichlet(lambda x, t: t)) == 1
     assert count(discount=lambda x, q, t: t) == 20
+
+
+@pytest.mark.parametrize("method", ["pcpt", "direct"])
+def test_a_changing_matrix_keeps_its_mat_and_symbolic_factors(monkeypatch, method):
+    builds, build = [], LinearSystem._build
+    monkeypatch.setattr(LinearSystem, "_build", lambda *given: builds.append(build(*given)))
+    problem = option(fly, [0.3], drift=lambda x, q, t: 50 * (t - 0.5) * x[0])
+    solution = pcpt.solve(problem, cells=50, steps=20, method=method, batch=False)
+    assert (len(builds), solution.statistics.factorisations) == (1, 20)
 
 
 @pytest.mark.parametrize("count", [2, 5, 70])

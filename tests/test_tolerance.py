@@ -22,6 +22,7 @@ from pcpt_petsc._accuracy.extrapolation import extrapolate
 
 sys.path.append(str(Path(__file__).parent.parent / "scripts"))
 import honesty  # noqa: E402
+from reference_cases import reference_cases  # noqa: E402
 
 
 def straddle(sense):
@@ -154,6 +155,30 @@ def test_two_assets_to_a_tolerance():
     assert pcpt.solve(problem, tol=1e-3, at=(40, 40)).value(40, 40) == pytest.approx(
         6.8477, abs=1e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "tol"),
+    [
+        ("Butterfly on the max, lower", 1e-2),
+        ("Butterfly on the max, upper", 1e-2),
+        ("Outperformance spread, lower", 3e-2),
+        ("Outperformance spread, upper", 3e-2),
+        ("Geometric mean of 2", 1e-2),
+        ("Heston American put, 5 spots", 1e-3),
+        ("Bermudan call on the max", 1e-2),
+    ],
+)
+def test_published_prices_in_two_dimensions(name, tol):
+    case = reference_cases()[name]
+    assert case.solve(tol=tol)[0] == pytest.approx(case.reference, abs=tol + case.doubt)
+
+
+def test_the_geometric_mean_of_four_assets():
+    """All volatilities move together at the optimum, so two controls are enough."""
+    case = reference_cases()["Geometric mean of 4"]
+    case = replace(case, problem=replace(case.problem, controls=[(0.1,) * 4, (0.2,) * 4]))
+    assert case.solve()[0] == pytest.approx(case.reference, abs=case.tol)
 
 
 def test_three_assets_agree_with_their_reduction_to_one():

@@ -17,7 +17,7 @@ from .._problem.boundary import fixes_value
 from .._problem.events import CashFlow, Event, Exercise
 from .._problem.functions import UserFunction
 from .._solution.solution import Solution
-from .._stencils.sampling import nearest_nodes
+from .._stencils.sampling import inner_neighbours, nearest_nodes
 from .paths import Dynamics, Paths
 
 
@@ -150,14 +150,9 @@ class Strategy:
 
 def _deciders(mesh: Grid | Mesh, ends: list[str]) -> Ints:
     """Each node's own number; but a node whose value is given has no policy, and borrows one."""
-    from scipy.spatial import cKDTree
-
-    deciders, given = np.arange(mesh.size), np.zeros(mesh.size, dtype=bool)
-    for side in set(ends) & set(mesh.sides):
-        given[mesh.side_nodes(side)] = True
-    if given.any() and not given.all():
-        places = mesh.indices().T if isinstance(mesh, Grid) else mesh.nodes
-        deciders[given] = deciders[~given][cKDTree(places[~given]).query(places[given])[1]]
+    deciders = np.arange(mesh.size)
+    nodes, neighbours = inner_neighbours(mesh, ends)
+    deciders[nodes] = neighbours
     return deciders
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._mesh.location import _nearest_to_origin
+from .._mesh.location import nearest_to_origin
 from .._mesh.simplices import Mesh, geometry_of
 from .._mesh.topology import find_simplices
 from .._problem.domain import Domain
@@ -90,7 +90,7 @@ class MeshWalls:
         points, d = x[:, which].T, len(x)
         facets = self._tree.query(points, self._candidates)[1]
         offsets = (self._corners[facets] - points[:, None, None]).reshape(-1, d, d)
-        shares, distances = _nearest_to_origin(offsets)
+        shares, distances = nearest_to_origin(offsets)
         arms = np.einsum("nk,nkd->nd", shares, offsets)
         rounding = 1e-9 * self._radius
         # Of a slit's two lips, take the one that faces the point.

@@ -87,9 +87,7 @@ def _quiet_unless_first() -> Iterator[None]:
 @contextlib.contextmanager
 def _as_command_line(words: list[str]) -> Iterator[None]:
     """PETSc's options are read from sys.argv."""
-    # A solve warns of unused options; PETSc's own list of them would go to stdout.
-    quiet = [] if "-options_left" in words else ["-options_left", "0"]
-    before, sys.argv = sys.argv, [*sys.argv[:1], *words, *quiet]
+    before, sys.argv = sys.argv, [*sys.argv[:1], *words]
     try:
         yield
     finally:

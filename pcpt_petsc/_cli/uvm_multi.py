@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import ProblemError, ToleranceError
+from .._linalg.studies import once
 from .._mesh.read import read_mesh
 from .._problem.controls import is_finite_set
 from .._problem.problem import Problem
@@ -124,7 +125,7 @@ def run(args: argparse.Namespace) -> None:
     if args.vtu:
         path = Path(args.vtu)
         for bound, solution in zip(BOUNDS, solutions, strict=True):
-            solution.write_vtu(path.with_stem(f"{path.stem}_{bound}"))
+            once(partial(solution.write_vtu, path.with_stem(f"{path.stem}_{bound}")))
 
 
 def _size(args: argparse.Namespace) -> dict[str, Any]:

@@ -95,7 +95,7 @@ class Locator:
         scaled = points / geometry.units
         which, facet = self._facet_balls.near(scaled, geometry.tree.query(scaled)[0] * (1 + 1e-12))
         offsets = self._scaled[facets[facet]] - scaled[which, None]
-        shares, distance = _nearest_to_origin(offsets)
+        shares, distance = nearest_to_origin(offsets)
         order = np.lexsort((facet, distance, which))
         best = order[np.unique(which[order], return_index=True)[1]]
         cell = owner[facet[best]]
@@ -113,7 +113,7 @@ class Locator:
         return Balls(self._scaled[self._geometry.outer[0]])
 
 
-def _nearest_to_origin(corners: Floats) -> tuple[Floats, Floats]:
+def nearest_to_origin(corners: Floats) -> tuple[Floats, Floats]:
     """Weights and distance of the point nearest the origin on each segment or triangle."""
     count, width = corners.shape[:2]
     tiny = np.finfo(float).tiny

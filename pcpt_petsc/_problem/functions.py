@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import inspect
 import reprlib
+from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -30,7 +32,7 @@ class UserFunction:
 
     def _read_signature(self, controlled: bool) -> None:
         try:
-            parameters = inspect.signature(self.given).parameters
+            parameters = _parameters(self.given)
         except (TypeError, ValueError):  # NumPy's ufuncs have no signature
             return
         self.varies = "t" in parameters
@@ -104,6 +106,18 @@ class UserFunction:
         place = "" if point is None else f" at x = {format_point(point)}"
         control = "" if q is NO_CONTROL or q is None else f" for control {reprlib.repr(q)}"
         return place + control + (f" at t = {t:.6g}" if self.varies else "")
+
+
+_SIGNATURES: WeakKeyDictionary[Any, Mapping[str, inspect.Parameter]] = WeakKeyDictionary()
+
+
+def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
+    """Remembered, since every solve of a refinement asks again."""
+    if not inspect.isfunction(function):
+        return inspect.signature(function).parameters
+    if function not in _SIGNATURES:
+        _SIGNATURES[function] = inspect.signature(function).parameters
+    return _SIGNATURES[function]
 
 
 def format_point(point: Any) -> str:

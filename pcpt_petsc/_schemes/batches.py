@@ -22,7 +22,7 @@ def batches(
     if settings.solver == "split":
         most = len(numbers) if team.rows.size > 1 else 1  # so that ranks can overlap their sweeps
     elif settings.batch and settings.solver == "lu":
-        least = 8 if equation.mesh.dimension == 1 else 1
+        least = _MOST_CONTROLS // 2 if equation.mesh.dimension == 1 else 1
         most = min(max(_MOST_UNKNOWNS // equation.mesh.size, least), _MOST_CONTROLS)
     else:
         most = 1

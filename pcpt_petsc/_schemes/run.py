@@ -93,7 +93,7 @@ def _method(plan: Plan) -> str:
 def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
     settings = plain_settings(plan.settings)
     conditions = conditions_by_side(plan.problem.boundary, plan.problem.domain)
-    if fixed := [s for s, c in conditions.items() if fixes_value(c) and s in plan.mesh.sides]:
+    if fixed := [s for s, c in conditions.items() if fixes_value(c)]:
         # Where the value is given no control is better than another, so take the one beside it.
         nodes, neighbours = inner_neighbours(plan.mesh, fixed)
         for frames in kept.values():

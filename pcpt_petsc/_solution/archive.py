@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import uuid
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -21,10 +22,15 @@ FilePath = str | os.PathLike[str]
 
 
 @contextlib.contextmanager
-def replacing(path: FilePath) -> Iterator[Path]:
-    """Yields a path to write; it takes the place of `path` only once it is whole and on disk."""
+def replacing(path: FilePath, *, sole_writer: bool = False) -> Iterator[Path]:
+    """Yields a path to write; it takes the place of `path` only once it is whole and on disk.
+
+    Several ranks may write one file at once. A `sole_writer` reuses one scratch name, so that
+    killed runs do not pile them up.
+    """
+    tag = "" if sole_writer else f"-{uuid.uuid4().hex[:8]}"
     target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.stem}.partial{target.suffix}")
+    partial = target.with_name(f".{target.stem}.partial{tag}{target.suffix}")
     try:
         if target.exists() and not target.is_file():  # a device or a folder is not replaced
             yield target
@@ -47,7 +53,7 @@ def write_archive(
     path: FilePath, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Floats]
 ) -> None:
     text = json.dumps({"format": f"pcpt_petsc {kind}", "version": version, **header})
-    with replacing(path) as partial, open(partial, "wb") as file:
+    with replacing(path, sole_writer=kind == "checkpoint") as partial, open(partial, "wb") as file:
         np.savez(file, header=np.array(text), **arrays)  # type: ignore[arg-type]
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._linalg.studies import once
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .archive import FilePath, frames_from_arrays, frames_to_arrays, reading_archive, write_archive
@@ -19,7 +18,7 @@ from .solution import Solution
 _VERSION = 1
 
 
-def save(solution: Solution, path: FilePath, comm: Any) -> None:
+def save(solution: Solution, path: FilePath) -> None:
     arrays: dict[str, Floats] = {}
     meshes: list[Any] = []
     header = {"solution": _pack(solution, "solution", arrays, meshes)}
@@ -27,7 +26,7 @@ def save(solution: Solution, path: FilePath, comm: Any) -> None:
         "controls": [_pack_control(q) for q in solution.controls],
         "meshes": [_pack_mesh(mesh, f"mesh/{k}", arrays) for k, mesh in enumerate(meshes)],
     }
-    once(lambda: write_archive(path, "solution", _VERSION, header, arrays), comm=comm)
+    write_archive(path, "solution", _VERSION, header, arrays)
 
 
 def load(path: FilePath) -> Solution:

@@ -10,7 +10,6 @@ import numpy as np
 
 from .._arrays import Ints
 from .._errors import FileError, ProblemError
-from .._linalg.studies import once
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .archive import FilePath, replacing
@@ -21,7 +20,7 @@ from .history import History
 _CORNERS = np.array([(i, j, k) for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
-def write_paraview(history: History, controls: tuple[Any, ...], path: FilePath, comm: Any) -> None:
+def write_paraview(history: History, controls: tuple[Any, ...], path: FilePath) -> None:
     target = Path(path)
     if target.suffix.lower() not in (".vtu", ".pvd"):
         raise FileError(f"{path} must end in .vtu for the first time, or .pvd for all kept times.")
@@ -30,7 +29,7 @@ def write_paraview(history: History, controls: tuple[Any, ...], path: FilePath, 
             f"VTK files hold at most three dimensions, and this solution has "
             f"{history.mesh.dimension}. Use solution.save(), or solution.plot() for a slice."
         )
-    once(lambda: _write(history, controls, target), comm=comm)
+    _write(history, controls, target)
 
 
 def _write(history: History, controls: tuple[Any, ...], target: Path) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._errors import FileError
-from .._linalg.studies import once
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .archive import FilePath, replacing
@@ -42,7 +41,7 @@ def plot_solution(
     figure = _new_figure((4.4 * columns, 3.7 * math.ceil(count / columns)), path is None)
     draw_solution(figure, mesh, frame, controls, f"t = {t:g}", columns=columns)
     if path is not None:
-        once(lambda: _save(figure, path))
+        _save(figure, path)
     return figure
 
 

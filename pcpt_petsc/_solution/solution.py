@@ -83,17 +83,17 @@ class Solution:
 
         return plot_solution(self._history.mesh, self._frame(t), self.controls, t, path)
 
-    def save(self, path: str | os.PathLike[str], *, comm: Any = None) -> None:
-        """Writes the solution for `load`. All ranks call it, and one writes."""
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the solution for `load`. Under MPI any ranks may call it; one is enough."""
         from .files import save
 
-        save(self, path, comm)
+        save(self, path)
 
-    def write_vtu(self, path: str | os.PathLike[str], *, comm: Any = None) -> None:
+    def write_vtu(self, path: str | os.PathLike[str]) -> None:
         """For ParaView: the first time if `path` ends in .vtu, and all kept times if in .pvd."""
         from .paraview import write_paraview
 
-        write_paraview(self._history, self.controls, path, comm)
+        write_paraview(self._history, self.controls, path)
 
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"

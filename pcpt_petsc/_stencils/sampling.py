@@ -86,7 +86,8 @@ def derivatives(mesh: Grid | Mesh, values: Floats, x: Floats, order: int) -> Flo
 
 def inner_neighbours(mesh: Grid | Mesh, sides: list[str]) -> tuple[Ints, Ints]:
     """The nodes on `sides`, and for each a neighbour that is on none of them, if it has one."""
-    nodes = np.unique(np.concatenate([mesh.side_nodes(side) for side in sides]))
+    sides = [side for side in sides if side in mesh.sides]
+    nodes = np.unique(np.concatenate([np.arange(0), *map(mesh.side_nodes, sides)]))
     if isinstance(mesh, Grid):
         indices = mesh.indices(nodes).copy()
         for axis, upper in map(mesh.face, sides):

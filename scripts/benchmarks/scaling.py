@@ -12,8 +12,12 @@ from .timing import SCRIPTS, child, print_table, timed, workload
 _LATENCY, _BANDWIDTH = 2e-6, 10e9
 
 
-def _fastest(name: str, ranks: int | None = None, **arguments: Any) -> dict[str, Any]:
-    return min((workload(name, ranks, **arguments) for _ in range(2)), key=lambda run: run["total"])
+def _fastest(layouts: dict[str, int], size: dict[str, int]) -> dict[str, dict[str, Any]]:
+    """The best of four runs of each layout, in turns, since a machine's speed drifts."""
+    rounds = [
+        {k: workload("assets", n, layout=k, **size) for k, n in layouts.items()} for _ in range(4)
+    ]
+    return {k: min((runs[k] for runs in rounds), key=lambda run: run["total"]) for k in layouts}
 
 
 def _on_two_ranks(rates: list[float]) -> Iterator[tuple[Any, ...]]:
@@ -21,12 +25,13 @@ def _on_two_ranks(rates: list[float]) -> Iterator[tuple[Any, ...]]:
         ("513², 128 steps", {"dimension": 2, "cells": 512, "steps": 128}),
         ("65³, 64 steps", {"dimension": 3, "cells": 64, "steps": 64}),
     ):
-        alone = _fastest("assets", 1, **size)
+        runs = _fastest({"serial": 1, "controls": 2, "rows": 2}, size)
+        alone = runs["serial"]
         rates.append(
             alone["steps"] / (8 * size["steps"] * (size["cells"] + 1) ** size["dimension"])
         )
         for layout, target in (("controls", 1.8), ("rows", 1.5)):
-            both = _fastest("assets", 2, layout=layout, **size)
+            both = runs[layout]
             ratio = alone["total"] / both["total"]
             memory = f"{alone['MB']:.0f} → {both['MB']:.0f}"
             yield (

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import itertools
 import json
-import resource
 import sys
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,8 @@ if __name__ == "__main__":
     start = time.perf_counter()
     statistics = globals()[sys.argv[1]](**json.loads(sys.argv[2])).statistics
     seconds = time.perf_counter() - start
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    # Unlike getrusage's, this peak is not inherited from the parent process.
+    status = Path("/proc/self/status").read_text()
+    megabytes = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     if pcpt.is_first_rank():
         print(json.dumps({"total": seconds, "MB": megabytes, **statistics.seconds}))
