@@ -63,7 +63,14 @@ def _one_dimension() -> Iterator[Case]:
     uv, spot = uncertain_volatility, (100.0,)
     given = {"payoff": butterfly(80, 120), "expiry": 1, "rate": 0.05, "sigma": (0.3, 0.5)}
     yield from _bounds(
-        "Butterfly 80/120", uv, given, spot, 1e-4, (1.67012, 6.61864), 2e-5, "RF, computed"
+        "Butterfly 80/120",
+        uv,
+        given,
+        spot,
+        1e-4,
+        (1.67012, 6.61864),
+        2e-5,
+        "Reisinger and Forsyth; computed",
     )
     given = {"payoff": butterfly(90, 110), "expiry": 0.25, "rate": 0.1, "sigma": (0.15, 0.25)}
     yield from _bounds(
