@@ -100,6 +100,29 @@ def test_a_cut_that_is_too_close_is_named(fails_outside):
     assert caught.value.solution.error_parts["cut"] > 0.1
 
 
+@pytest.mark.filterwarnings("error::pcpt_petsc.PcptWarning")
+def test_a_far_field_formula_given_as_dirichlet_is_questioned():
+    def all_in_bonds(x, t):
+        return ((x[0] + 0.1 / 0.03) * math.exp(0.03 * (20 - t)) - 0.1 / 0.03 - 7.235) ** 2
+
+    def value(cut):
+        problem = pcpt.Problem(
+            domain=pcpt.Box([0], [cut]),
+            horizon=20,
+            controls=np.linspace(0, 1.5, 16),
+            sense="min",
+            volatility=lambda x, p: 0.15 * p * x[0],
+            drift=lambda x, p: 0.1 + x[0] * (0.03 + 0.0495 * p),
+            terminal=lambda x: all_in_bonds(x, 20),
+            boundary={"upper": pcpt.Dirichlet(all_in_bonds)},
+        )
+        return pcpt.solve(problem, tol=2e-2, at=(1,)).value(1)
+
+    with pytest.warns(pcpt.PcptWarning, match="x0_upper.*FarField"):
+        assert value(5) == pytest.approx(1.53, abs=0.03)
+    assert value(20) == pytest.approx(1.365, abs=0.03)
+
+
 def test_a_coarse_control_set_and_a_switching_cost_are_named():
     merton = option(
         np.sqrt,
@@ -177,7 +200,9 @@ def test_published_prices_in_two_dimensions(name, tol):
 def test_the_geometric_mean_of_four_assets():
     """All volatilities move together at the optimum, so two controls are enough."""
     case = reference_cases()["Geometric mean of 4"]
-    case = replace(case, problem=replace(case.problem, controls=[(0.1,) * 4, (0.2,) * 4]))
+    case = replace(
+        case, problem=replace(case.problem, controls=[(0.1,) * 4 + (0,), (0.2,) * 4 + (0,)])
+    )
     assert case.solve()[0] == pytest.approx(case.reference, abs=case.tol)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from dataclasses import replace
 from typing import Any
@@ -35,17 +36,25 @@ def cut_sides(ladder: Ladder) -> list[str]:
     return sides
 
 
-def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
+def change_on_widening(ladder: Ladder, sides: list[str], level: int) -> float | None:
+    """None on a mesh, or if the user's functions do not hold outside their domain."""
     problem, settings = ladder.recipe.plain_request(level)
+    if not isinstance(problem.domain, Box):
+        return None
     here = ladder.plain_values(level)
-    if isinstance(problem.domain, Box):
-        for stay_positive in (False, True):
-            box, cells = _widened(ladder, problem.domain, settings.cells, sides, stay_positive)
-            try:
-                there = ladder.side_values(replace(problem, domain=box), settings, cells=cells)
-            except ProblemError:  # the user's functions need not hold outside their domain
-                continue
-            return distance(there, here)
+    for stay_positive in (False, True):
+        box, cells = _widened(ladder, problem.domain, settings.cells, sides, stay_positive)
+        with contextlib.suppress(ProblemError):
+            return distance(
+                here, ladder.side_values(replace(problem, domain=box), settings, cells=cells)
+            )
+    return None
+
+
+def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
+    if (change := change_on_widening(ladder, sides, level)) is not None:
+        return change
+    problem, settings = ladder.recipe.plain_request(level)
     # Failing that, the change under another far-field rule shows how much the rule matters.
     conditions = dict(ladder.probe.data.conditions)
     terminal = ladder.probe.data.terminal
@@ -58,7 +67,7 @@ def _cut_error_at(ladder: Ladder, sides: list[str], level: int) -> float:
             FarField() if side in ladder.probe.data.boundary_data else Dirichlet(frozen)
         )
     there = ladder.side_values(replace(problem, boundary=conditions), settings)
-    return distance(there, here)
+    return distance(there, ladder.plain_values(level))
 
 
 def _widened(

@@ -19,6 +19,7 @@ from .climb import climb
 from .control_error import choose_controls
 from .cut_error import cut_error, cut_sides
 from .extrapolation import distance
+from .hidden_cuts import warn_of_hidden_cuts
 from .ladder import Ladder, Run
 from .recipe import Recipe
 
@@ -50,6 +51,7 @@ def solve_to_tolerance(
     solution, refinement_error, stopped_by = climb(
         ladder, tol - others if others < tol else others / 5
     )
+    warn_of_hidden_cuts(ladder, len(solution.refinement), tol)
     for name, share in _shares(ladder, coarse).items():
         parts[name] += share * refinement_error
     solution = _with_error(solution, parts, regimes_too=problem.switching_costs is not None)
