@@ -15,8 +15,7 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._problem.boundary import FarField, Neumann, fixes_value
-from .._problem.events import CashFlow
-from .._problem.functions import UserFunction
+from .._problem.events import CashFlow, function_of
 from .._stencils.far_field import far_gradient
 from .paths import Dynamics, Paths
 from .walls import BoxWalls, MeshWalls, Wall
@@ -132,7 +131,7 @@ class EulerStep:
         problem = self._dynamics.problem
         shapes = [functools.partial(self._dynamics.data.terminal.full, q=q, t=problem.horizon)]
         shapes += [
-            functools.partial(UserFunction("a CashFlow's amount", flow.amount).full, t=flow.time)
+            functools.partial(function_of(flow).full, t=flow.time)
             for flow in problem.events
             if isinstance(flow, CashFlow) and flow.time > t
         ]

@@ -10,8 +10,7 @@ import numpy as np
 from .._arrays import Floats
 from .._mesh.grid import Grid
 from .._problem.domain import Box
-from .._problem.events import Exercise
-from .._problem.functions import UserFunction
+from .._problem.events import Exercise, function_of
 from .._schemes.probing import Probe, evenly_chosen
 
 _CELLS = 512
@@ -39,11 +38,7 @@ class Jumps:
             )
             if callable(given)
         ]
-        payoffs = [
-            UserFunction("an Exercise's payoff", e.payoff)
-            for e in problem.events
-            if isinstance(e, Exercise)
-        ]
+        payoffs = [function_of(e) for e in problem.events if isinstance(e, Exercise)]
         stops = evenly_chosen(payoffs, 2) + [data.obstacle] * (data.obstacle is not None)
         over_time = dynamics * data.operator_varies + [
             f for f in (data.reward, *stops) if f and f.varies

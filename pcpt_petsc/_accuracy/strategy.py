@@ -14,8 +14,7 @@ from .._errors import ProblemError, warn
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._problem.boundary import fixes_value
-from .._problem.events import CashFlow, Event, Exercise
-from .._problem.functions import UserFunction
+from .._problem.events import CashFlow, Event, Exercise, function_of
 from .._solution.solution import Solution
 from .._stencils.sampling import inner_neighbours, nearest_nodes
 from .paths import Dynamics, Paths
@@ -34,7 +33,7 @@ class Strategy:
         self._kept = np.array(solution.times)
         self._rounding = 1e-9 * self._kept[-1]
         self._obstacle = dynamics.data.obstacle
-        self._stop_sign = -1.0 if (problem.stopping or problem.sense) == "min" else 1.0
+        self._stop_sign = problem._stop_sign
         self._decides = len(dynamics.controls) > 1 or self._obstacle is not None
         self.events: dict[float, list[Event]] = {}
         for event in problem.events:
@@ -82,11 +81,11 @@ class Strategy:
                 node[:, which] = history.mesh.points(numbers)
         for event in events:
             if isinstance(event, CashFlow):
-                amount = UserFunction("a CashFlow's amount", event.amount)
+                amount = function_of(event)
                 paths.pay(amount.full(paths.x, t=t))
                 due = due - amount.full(node, t=t)
             elif isinstance(event, Exercise):
-                payoff = UserFunction("an Exercise's payoff", event.payoff)
+                payoff = function_of(event)
                 stops: Mask = (
                     self._stop_sign * (payoff.full(node, t=t) - due) >= -1e-10 * np.abs(due)
                     if by_value
@@ -96,7 +95,7 @@ class Strategy:
                 paths.end(stops)
                 node, due = node[:, ~stops], due[~stops]
             else:
-                to = UserFunction("a Jump's `to`", event.to)
+                to = function_of(event)
                 paths.x, node = (
                     self._inside(to.full(x, t=t, shape=(len(x),))) for x in (paths.x, node)
                 )

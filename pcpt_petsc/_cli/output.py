@@ -11,6 +11,7 @@ from typing import Any
 from .._errors import FileError
 from .._linalg.studies import is_first_rank, once
 from .._solution.archive import FilePath, replacing
+from .._solution.plotting import write_figure
 from .progress import clear_progress
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
@@ -80,7 +81,6 @@ def save_figure(
 
         figure = Figure(figsize=size, layout="constrained")
         draw(figure)
-        with replacing(path) as partial:
-            figure.savefig(partial, dpi=120)
+        write_figure(figure, path)
 
     once(write)

@@ -57,9 +57,7 @@ class Grid:
         return np.ravel_multi_index(tuple(indices), self.shape)
 
     def face(self, side: str) -> tuple[int, bool]:
-        """A side's axis, and whether it is the upper end."""
-        axis, upper = divmod(self.sides.index(side), 2)
-        return axis, bool(upper)
+        return self.box.face(side)
 
     def side_nodes(self, side: str) -> Ints:
         axis, upper = self.face(side)

@@ -90,6 +90,11 @@ class Box:
     def sides(self) -> tuple[str, ...]:
         return tuple(side_name(a, upper) for a in range(self.dimension) for upper in (False, True))
 
+    def face(self, side: str) -> tuple[int, bool]:
+        """A side's axis, and whether it is the upper end."""
+        axis, upper = divmod(self.sides.index(side), 2)
+        return axis, bool(upper)
+
     def contains(self, x: Floats) -> Mask:
         """Which of the points x, of shape (d, n), lie in the box, up to rounding."""
         lower, upper = np.array(self.lower)[:, None], np.array(self.upper)[:, None]

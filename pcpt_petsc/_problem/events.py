@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from .functions import UserFunction
+
 
 @dataclass(frozen=True)
 class CashFlow:
@@ -31,3 +33,12 @@ class Jump:
 
 
 Event = CashFlow | Exercise | Jump
+
+
+def function_of(event: Event) -> UserFunction:
+    """The event's amount, payoff or destination, under the name that messages give it."""
+    if isinstance(event, CashFlow):
+        return UserFunction("a CashFlow's amount", event.amount)
+    if isinstance(event, Exercise):
+        return UserFunction("an Exercise's payoff", event.payoff)
+    return UserFunction("a Jump's `to`", event.to)

@@ -95,6 +95,11 @@ class Problem:
                 "functions, or give a finite horizon."
             )
 
+    @property
+    def _stop_sign(self) -> float:
+        """1 if stopping is used to raise the value, and −1 if to lower it."""
+        return -1.0 if (self.stopping or self.sense) == "min" else 1.0
+
     def with_policy(self, policy: Callable[..., Any] | Any) -> Problem:
         """The problem with its control fixed: a constant, or a function of x, or of x and t.
 

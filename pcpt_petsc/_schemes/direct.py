@@ -101,16 +101,17 @@ class DirectControl(OneMeshScheme):
         growth *= growth <= _MOST_GROWTH
         ratio = growth if self.plan.settings.stepping == "bdf2" else 0.0
         size = step.size * (1 + ratio) / (1 + 2 * ratio)
-        payoffs = dict(main.followers)
+        payoffs, obstacle = dict(main.followers), main.equation.obstacle(t)
         for layer, candidates in self._candidates.items():
             change = layer.values - self._earlier[layer]
             start = layer.values + ratio**2 / (1 + 2 * ratio) * change
             guess = layer.values + growth * change
-            obstacle = main.equation.obstacle(t)
             if layer is main:
                 values = iteration.solve(
                     start.copy() if record else start, size, guess, obstacle, t
                 )
+                if obstacle is not None:
+                    main.equation.stop(values, obstacle)  # what the iteration's slack left over
             elif obstacle is None:
                 values = candidates.solve(iteration.choices, None, None, start, size, guess, t)
             else:
@@ -118,8 +119,6 @@ class DirectControl(OneMeshScheme):
                 values = candidates.solve(
                     iteration.choices, iteration.stopped, paid, start, size, guess, t
                 )
-            if layer is main and obstacle is not None:
-                main.equation.stop(values, obstacle)  # what the iteration's slack left over
             self._earlier[layer], layer.values = layer.values, values
             if record:
                 layer.rates = (start - values) / size

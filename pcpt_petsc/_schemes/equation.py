@@ -19,7 +19,7 @@ from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid
 from .._problem.boundary import Neumann, fixes_value
 from .._problem.coefficients import Coefficients
-from .._problem.events import CashFlow
+from .._problem.events import CashFlow, function_of
 from .._problem.functions import NO_CONTROL, UserFunction, format_point
 from .._problem.problem import Problem
 from .._stencils.far_field import far_gradient
@@ -50,9 +50,7 @@ class Equation:
         self.data = Coefficients(problem)
         self.x = mesh.points(rows)
         self.count = rows.stop - rows.start
-        self.stops_for_gain = (problem.stopping or problem.sense or "max") == (
-            "max" if sign > 0 else "min"
-        )
+        self.stops_for_gain = problem._stop_sign == sign
         self._smooth_reward = settings.smooth_reward
         self._given: list[tuple[Ints, UserFunction]] = []
         self.free: Mask = np.ones(self.count, dtype=bool)
@@ -157,7 +155,7 @@ class Equation:
             function, t = self.data.terminal, self.problem.horizon
             if number >= 0:
                 flow = self.cash_flows[number]
-                function, t = UserFunction("a CashFlow's amount", flow.amount), flow.time
+                function, t = function_of(flow), flow.time
             shape = functools.partial(function.full, q=q if by_regime else NO_CONTROL, t=t)
             gradient = gradient + far_gradient(shape, points, self.problem.domain)
         self._far_gradients[key] = len(self.cash_flows), gradient

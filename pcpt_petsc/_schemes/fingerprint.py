@@ -12,8 +12,7 @@ import numpy as np
 from .._mesh.simplices import Mesh
 from .._problem.coefficients import Coefficients
 from .._problem.controls import discretise
-from .._problem.events import CashFlow, Exercise
-from .._problem.functions import UserFunction
+from .._problem.events import CashFlow, Exercise, function_of
 from .._problem.problem import Problem
 from .probing import evenly_chosen
 from .settings import Settings
@@ -113,16 +112,19 @@ def _samples(problem: Problem, settings: Settings) -> list[Any]:
     if data.obstacle:
         samples += [data.obstacle(x, t=t) for t in times(data.obstacle.varies)]
     for event in problem.events:
-        kind, (time, given) = type(event).__name__, vars(event).values()
         shape = () if isinstance(event, CashFlow | Exercise) else (domain.dimension,)
-        samples += [kind, time, UserFunction(f"a {kind}", given)(x, t=time, shape=shape)]
+        samples += [
+            type(event).__name__,
+            event.time,
+            function_of(event)(x, t=event.time, shape=shape),
+        ]
     return samples
 
 
 def _on_side(domain: Any, side: str, x: Any) -> Any:
     if isinstance(domain, Mesh):
         return domain.points(domain.side_nodes(side))
-    axis, upper = divmod(domain.sides.index(side), 2)
+    axis, upper = domain.face(side)
     x = x.copy()
     x[axis] = (domain.upper if upper else domain.lower)[axis]
     return x

@@ -96,17 +96,17 @@ class Plan:
         return solver
 
     def _unsplit_solver(self, settings: Settings) -> str:
-        d, nodes, probe = self.mesh.dimension, self.mesh.size, self._probe
+        d, nodes = self.mesh.dimension, self.mesh.size
         if costs.is_always_factorised(d, nodes):
             return "lu"
         if self.timeline is None:
             solves = 100  # a Krylov solver needs many more iterations without a time step
-        elif self.direct or probe.data.operator_varies or (settings.grading or 1) > 1:
+        elif self.direct or self._probe.data.operator_varies or (settings.grading or 1) > 1:
             solves = 1
         else:
             solves = self.timeline.count
         held = 1 if self.direct else len(self.controls)
-        return costs.unsplit_solver(d, nodes, held, solves, probe.reach(self.mesh))
+        return costs.unsplit_solver(d, nodes, held, solves, self._probe.reach(self.mesh))
 
     def _should_split(self, otherwise: str) -> bool:
         grid = self.mesh

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._linalg.team import Team
-from .._problem.events import CashFlow, Event, Exercise
+from .._problem.events import CashFlow, Event, Exercise, function_of
 from .._problem.functions import NO_CONTROL, UserFunction
 from .._problem.problem import Problem
 from .._solution.history import Frame
@@ -124,14 +124,12 @@ class Scheme:
             equation = layer.equation
             for event in events:
                 if isinstance(event, CashFlow):
-                    layer.values += equation.nodal(
-                        UserFunction("a CashFlow's amount", event.amount), t, smooth
-                    )
+                    layer.values += equation.nodal(function_of(event), t, smooth)
                 elif isinstance(event, Exercise):
-                    payoff = UserFunction("an Exercise's payoff", event.payoff)
+                    payoff = function_of(event)
                     layer.stop(equation.sign * payoff.full(equation.x, t=t), t)
                 else:
-                    self._jump(layer, UserFunction("a Jump's `to`", event.to), t)
+                    self._jump(layer, function_of(event), t)
             layer.stop(equation.obstacle(t), t)
 
     def _jump(self, layer: Layer, to: UserFunction, t: float) -> None:

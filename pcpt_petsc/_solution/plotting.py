@@ -41,7 +41,7 @@ def plot_solution(
     figure = _new_figure((4.4 * columns, 3.7 * math.ceil(count / columns)), path is None)
     draw_solution(figure, mesh, frame, controls, f"t = {t:g}", columns=columns)
     if path is not None:
-        _save(figure, path)
+        write_figure(figure, path)
     return figure
 
 
@@ -85,7 +85,7 @@ def _new_figure(size: tuple[float, float], to_show: bool) -> Any:
     return Figure(figsize=size, layout="constrained")
 
 
-def _save(figure: Any, path: FilePath) -> None:
+def write_figure(figure: Any, path: FilePath) -> None:
     formats, suffix = figure.canvas.get_supported_filetypes(), Path(path).suffix[1:].lower()
     if suffix not in formats:
         raise FileError(f"{path} must end in a picture's format, such as .png, .pdf or .svg.")
