@@ -7,6 +7,7 @@
 
 RANKS ?= 2
 BIN := PATH="$(CURDIR)/.venv/bin:$$PATH"
+BUILD := setup.cfg setup.py $(wildcard pcpt_petsc/_linalg/c/*.[ch])
 
 .PHONY: run setup test lint check-install latest test-latest
 
@@ -16,7 +17,7 @@ run: setup
 setup: .venv/.has-package
 
 test: .venv/.has-test
-	$(BIN) python -m pytest $(ARGS)
+	$(BIN) python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.has-lint
 	.venv/bin/ruff check .
@@ -30,13 +31,13 @@ check-install: setup
 latest: .venv-latest/.has-test
 
 test-latest: latest
-	PATH="$(CURDIR)/.venv-latest/bin:$$PATH" python -m pytest $(ARGS)
+	PATH="$(CURDIR)/.venv-latest/bin:$$PATH" python -m pytest -n 2 --dist worksteal $(ARGS)
 
 .venv/.has-petsc:
 	@scripts/set_up.sh petsc .venv
 	@touch $@
 
-.venv/.has-package: setup.cfg | .venv/.has-petsc
+.venv/.has-package: $(BUILD) | .venv/.has-petsc
 	@scripts/set_up.sh package .venv
 	@touch $@
 
@@ -48,7 +49,7 @@ test-latest: latest
 	@scripts/set_up.sh latest-petsc .venv-latest
 	@touch $@
 
-.venv-latest/.has-test: setup.cfg | .venv-latest/.has-petsc
+.venv-latest/.has-test: $(BUILD) | .venv-latest/.has-petsc
 	@scripts/set_up.sh package .venv-latest
 	@scripts/set_up.sh extra .venv-latest test
 	@touch $@

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         "Python": lambda: f"{platform.python_version()} ({sys.executable})",
         **{name: partial(_version, name) for name in _PACKAGES},
         "Machine": lambda: f"{os.cpu_count()} cores, {memory_limit() / 1e9:.1f} GB",
-        "C compiler": diagnosis.describe_kernel,
+        "C kernels": diagnosis.describe_kernel,
         "MPI": diagnosis.describe_mpi,
         "PETSc": diagnosis.describe_petsc,
     }

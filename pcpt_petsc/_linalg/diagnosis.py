@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import SolverError
-from .kernel import kernels
+from .kernel import HOW_TO_BUILD, kernels
 from .runtime import mpi, petsc
 
 _PATIENCE_SECONDS = 90
@@ -38,9 +38,9 @@ def describe_petsc() -> str:
 
 
 def describe_kernel() -> str:
-    if kernels() is None:
-        return "none works (cc or $CC), so large grids in 2D and above use slower solvers"
-    return "works"
+    if (library := kernels()) is None:
+        return f"not built, so solves on grids are several times slower. {HOW_TO_BUILD}"
+    return f"built; this processor takes {library.vector_width()} numbers at a time"
 
 
 def launcher() -> str:

@@ -1,51 +1,46 @@
-"""Compiles the C kernels on first use, so that installing the package needs no build step."""
+"""Loads the C kernels, which are built with the package if there is a compiler."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
 import hashlib
-import os
-import platform
-import shlex
-import subprocess
-import tempfile
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
-_SOURCES = [Path(__file__).with_name(name) for name in ("lines.c", "howard.c")]
+from .._errors import warn
+
+_FOLDER = Path(__file__).with_name("c")
+_NUMBER, _REAL, _ARRAY = ctypes.c_int64, ctypes.c_double, ctypes.c_void_p
+_ARGUMENTS = {
+    "vector_width": [],
+    "factorise": [_NUMBER, _ARRAY, _NUMBER, _ARRAY, _ARRAY, _ARRAY, _ARRAY],
+    "forward": [_NUMBER, _ARRAY, _NUMBER, _NUMBER, _ARRAY, _ARRAY, _ARRAY],
+    "backward": [_NUMBER, _ARRAY, _NUMBER, _NUMBER, _ARRAY, _ARRAY],
+    "iterate": [_ARRAY, _REAL, _ARRAY, _ARRAY, _ARRAY],
+}
+HOW_TO_BUILD = "Install the package again with a C compiler on PATH; in a checkout, `make setup`."
 
 
 @functools.cache
 def kernels() -> ctypes.CDLL | None:
-    """The library, or None on a machine with no C compiler."""
-    digest = hashlib.sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:16]
-    name = f"kernels-{platform.machine()}-{digest}.so"
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pcpt_petsc"
+    """The library, or None if it was not built. No answer depends on it beyond rounding."""
+    paths = [_FOLDER / f"kernels{suffix}" for suffix in EXTENSION_SUFFIXES]
+    built = [path for path in paths if path.exists()]
     try:
-        return _load(cache / name)
-    except (OSError, subprocess.SubprocessError):
-        pass  # the cache may be read-only
-    try:
-        with tempfile.TemporaryDirectory() as scratch:
-            return _load(Path(scratch) / name)
-    except (OSError, subprocess.SubprocessError):
+        return _load(built[0]) if built else None
+    except (OSError, AttributeError) as error:
+        warn(f"The C kernels do not load ({error}), so slower code does their work. {HOW_TO_BUILD}")
         return None
 
 
 def _load(path: Path) -> ctypes.CDLL:
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            built = Path(scratch) / path.name
-            compiler = shlex.split(os.environ.get("CC", "cc"))
-            flags = ["-std=c99", "-O3", "-shared", "-fPIC", "-o", str(built), *map(str, _SOURCES)]
-            subprocess.run(compiler + flags, check=True, capture_output=True, timeout=120)
-            os.replace(built, path)  # other ranks may be building it too
     library = ctypes.CDLL(str(path))
-    number, array = ctypes.c_int64, ctypes.c_void_p
-    library.factorise.argtypes = [number, array, number, array, array, array, array]
-    library.forward.argtypes = [number, array, number, number, array, array, array]
-    library.backward.argtypes = [number, array, number, number, array, array]
-    library.iterate.argtypes = [array, ctypes.c_double, array, array, array]
-    library.iterate.restype = number
+    sources = b"".join(map(Path.read_bytes, sorted(_FOLDER.glob("*.[ch]"))))
+    library.source_digest.restype = _NUMBER
+    if library.source_digest() != int(hashlib.sha256(sources).hexdigest()[:15], 16):
+        raise OSError("they were built from other sources")
+    for name, arguments in _ARGUMENTS.items():
+        function = getattr(library, name)
+        function.argtypes, function.restype = arguments, _NUMBER
     return library

@@ -14,7 +14,8 @@ from .._stencils.matrix import entry_rows
 from .kernel import kernels
 from .options import solvers_have_options
 from .ranks import Ranks
-from .sweep import Bands, Padded, Sweep
+from .recurrences import Bands, Padded
+from .sweep import Sweep
 
 
 def has_fast_path(ranks: Ranks) -> bool:

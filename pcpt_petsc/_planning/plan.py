@@ -111,7 +111,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         raise ProblemError("start= must be a solution in as many dimensions as this problem.")
     mesh, probe = mesh_on(domain, problem, request), Probe(problem)
     meshes = own_meshes(problem, controls, mesh, request)
-    solver, why = choose_solver(probe, request, method, [mesh, *meshes], timeline, ranks)
+    solver, why = choose_solver(probe, request, method, [mesh, *meshes], timeline)
 
     spaces = spaces_of(problem.controls) if request.search else []
     for space in spaces:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import ProblemError
-from .._linalg.kernel import kernels
 from .._mesh.axis import FittedSpacing
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
@@ -44,7 +43,7 @@ def cheapest_schedule(survey: Survey, probe: Probe, request: Request) -> Schedul
     able = able_methods(problem, request, request.method)
     if request.stepping != "euler":  # BDF2 costs the same a step, and needs far fewer
         able = [method for method in able if method is not DIRECT]
-    may_split = problem.domain.dimension > 1 and probe.may_split() and kernels() is not None
+    may_split = problem.domain.dimension > 1 and probe.may_split()
     schedules = []
     for method in able:
         filled = replace(

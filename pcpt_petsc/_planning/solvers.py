@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._errors import ProblemError, warn
-from .._linalg.kernel import kernels
-from .._linalg.ranks import Ranks
+from .._errors import ProblemError
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
@@ -30,7 +28,6 @@ def choose_solver(
     method: Method,
     meshes: Sequence[AnyMesh],
     timeline: Timeline | None,
-    ranks: Ranks,
 ) -> tuple[str, str]:
     """The solver and the reason. `meshes` holds the common mesh, and then each control's."""
     mesh, controls = meshes[0], len(meshes) - 1
@@ -59,12 +56,6 @@ def choose_solver(
         )
         and probe.may_split()
     ):
-        cure = "Splitting by direction needs a C compiler, cc or $CC, and none works here."
-        if all(ranks.share(kernels() is not None)):
-            solver = "split"
-        elif request.solver:
-            raise ProblemError(cure)
-        else:
-            warn(f"{cure} A slower solver is used.")
+        solver = "split"
     asked = request.solver and not request.reason
     return solver, f'solver="{solver}", as asked' if asked else _REASONS[solver]

@@ -15,7 +15,8 @@ from .._arrays import Floats
 from .._chain.chain import Chain, check_step
 from .._errors import ProblemError
 from .._linalg.objects import Gather
-from .._linalg.sweep import Bands, Padded, Sweep
+from .._linalg.recurrences import Bands, Padded
+from .._linalg.sweep import Sweep
 from .._linalg.team import Team
 from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid

@@ -110,14 +110,3 @@ def test_another_mpis_launcher_is_detected(mpirun):
     program = "import os, mpi4py.MPI; os.environ['PMI_SIZE'] = '4'; pcpt.solve(None)"
     run = mpirun(None, "-c", PRELUDE + program)
     assert run.returncode != 0 and "belongs to another MPI" in run.stderr
-
-
-def test_without_a_compiler_a_slower_solver_takes_over(mpirun, tmp_path):
-    program = """
-problem = assets([(.3, .5, .5)] * 61)
-print(pcpt.solve(problem, cells=99, steps=1).statistics.solver)
-"""
-    run = mpirun(
-        None, "-c", PRELUDE + program, env={"CC": "false", "XDG_CACHE_HOME": str(tmp_path)}
-    )
-    assert run.stdout.strip() in ("lu", "krylov") and "needs a C compiler" in run.stderr

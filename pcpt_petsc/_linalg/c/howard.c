@@ -1,6 +1,6 @@
 /* One step of direct control in 1D: u = start + size · max_q (f_q − A_q u), and u ≥ payoff.
  *
- * It follows _schemes/howard.py for a lone maximiser. Row i of control q has the entries
+ * It follows _steppers/howard.py for a lone maximiser. Row i of control q has the entries
  * table[(3i + k)·controls + q] for k = −1, 0, 1, and the source sources[i·controls + q].
  */
 #include <math.h>
