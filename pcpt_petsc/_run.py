@@ -33,6 +33,8 @@ from ._steppers.direct import DirectControl
 from ._steppers.march import march
 from ._steppers.pcpt import PolicyTimestepping
 from ._steppers.pulse import Kept, Pulse, Stopwatch
+from ._steppers.staged.adi import AlternatingDirections
+from ._steppers.staged.explicit import Explicit
 from ._steppers.stationary import Stationary
 from ._steppers.stepper import VALUE, Stepper, carried_name, regime_name
 from ._steppers.switching import SwitchingSystem
@@ -43,6 +45,9 @@ _STEPPERS: dict[str, Callable[[Plan, Team], Stepper]] = {
     methods.SYSTEM.title: SwitchingSystem,
     methods.DIRECT.title: DirectControl,
     methods.DIRECT_BDF2.title: DirectControl,
+    methods.EXPLICIT.title: Explicit,
+    methods.RUNGE_KUTTA.title: Explicit,
+    methods.ADI.title: AlternatingDirections,
     methods.LIMIT.title: Stationary,
 }
 
@@ -132,6 +137,7 @@ def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
         policy_iterations=stepper.policy_iterations,
         krylov_iterations=sum(solver.iterations for solver in stepper.solvers),
         seconds=watch.seconds,
+        stages=stepper.stages,
     )
 
 

@@ -21,7 +21,9 @@ from .._planning.plan import Plan
 from .._problem.obstacles import bounds_at
 from .._problem.policies import Pointwise
 from .._problem.problem import Problem
+from .._stencils.grids.drift import _solve_semidefinite
 from .._stencils.grids.sharpening import reductions
+from .._stencils.grids.weno import limited_bends
 from .._stencils.matrix import check_monotone, generator
 from .._stencils.rows import Flux, Part
 from .._stencils.stencil import AnyMesh
@@ -50,12 +52,19 @@ class Rows:
     def fluxes(self) -> list[Flux]:
         return [flux for part in self.parts for flux in part.fluxes]
 
+    def leaving(self) -> Floats:
+        return sum((part.leaving(len(self.discount)) for part in self.parts), np.zeros(1))
+
+    def scaled(self, factors: Floats) -> Rows:
+        return Rows([part.scaled(factors) for part in self.parts], factors * self.discount)
+
 
 class Chain:
     """This rank's `rows` of `size` unknowns. Controls are named by their number in the plan."""
 
-    def __init__(self, problem: Problem, mesh: AnyMesh, rows: slice, plan: Plan) -> None:
-        self._nodes = nodes = Nodes(problem, mesh, rows, plan)
+    def __init__(self, problem: Problem, mesh: AnyMesh, rows: Any, plan: Plan) -> None:
+        self.plan = plan
+        self.nodes = nodes = Nodes(problem, mesh, rows, plan)
         self.free = np.flatnonzero(nodes.free)
         self._terms = [term(nodes) for term in TERMS]
         self.mesh, self.rows, self.size, self.count = mesh, rows, mesh.size, nodes.count
@@ -82,6 +91,10 @@ class Chain:
             nodes.data.operator_varies or nodes.data.data_vary or plan.problem._data.data_vary
         )
 
+    def on(self, nodes: Ints) -> Chain:
+        """The same chain on some other nodes of a grid."""
+        return Chain(self.nodes.problem, self.mesh, nodes, self.plan)
+
     def steer(self, numbers: Floats) -> None:
         self.policy, self.revision = Pointwise(numbers, self.controls[0]), self.revision + 1
 
@@ -92,7 +105,7 @@ class Chain:
         """By the values of the data, so that those which are constant for a while cost little."""
         if self.constraints.vary and not self.policy:
             return True
-        x = self._nodes.x
+        x = self.nodes.x
         return any(
             not np.array_equal(function.unchecked(x, q, then), function.unchecked(x, q, now))
             for function in self._rows_from
@@ -108,22 +121,19 @@ class Chain:
     def rows_under(self, number: int, t: float) -> Rows:
         q = self.control(number, t)
         parts = [part for term in self._terms for part in term.rates(q, t)]
-        check_monotone(parts)
-        discount = sum(term.discount(q, t) for term in self._terms) * self._nodes.free
+        if not self.plan.compact:
+            check_monotone(parts)
+        discount = sum(term.discount(q, t) for term in self._terms) * self.nodes.free
         return Rows(parts, discount + sum(part.exits for part in parts))
 
     def hamiltonian(self, values: Floats, t: float, nodes: Ints) -> Hamiltonian:
         """At some of this rank's nodes, for values on the whole mesh."""
         gains = [term.gain(values, t, nodes, self.boundary) for term in self._terms]
-        return Hamiltonian(self._nodes, nodes, t, gains, self.constraints)
+        return Hamiltonian(self.nodes, nodes, t, gains, self.constraints)
 
     def usual_rates(self) -> Floats:
         """About each node's fastest rate under the listed controls."""
-        nodes, cell = self._nodes, np.subtract(self.mesh.upper, self.mesh.lower)[:, None]  # type: ignore[union-attr]
-        if isinstance(self.mesh, Grid):
-            cell = self.mesh.cell_sizes(self.mesh.indices(self.rows))
-        else:
-            cell = cell / self.size ** (1 / len(cell))
+        nodes, cell = self.nodes, self.nodes.cells
         rates = [
             (np.einsum("iin->in", covariance) / cell + np.abs(drift)) / cell + 0 * nodes.x
             for covariance, drift in (
@@ -132,21 +142,37 @@ class Chain:
         ]
         return np.nan_to_num(rates, posinf=0.0).max(axis=(0, 1))
 
+    def transport(self, number: int, t: float) -> Floats:
+        """drift · C⁻¹ drift at each node, with the variance that upwinding adds."""
+        nodes = self.nodes
+        covariance, drift = nodes.data.motion(nodes.x, self.control(number, t), t)
+        covariance, drift = covariance / nodes.cells / nodes.cells[:, None], drift / nodes.cells
+        variances = np.einsum("iin->in", covariance)
+        np.maximum(variances, np.abs(drift), out=variances)
+        return (drift * _solve_semidefinite(covariance, drift.copy())).sum(axis=0) * nodes.free
+
     def sharpen(self, values: Floats | None, share: float = 1.0) -> None:
         """From now on, takes back the diffusion that upwinding adds to values like these; or
         not."""
         assert isinstance(self.mesh, Grid)
         if values is None:
-            self._nodes.reductions = None
+            self.nodes.reductions = None
+            return
+        if self.plan.method.is_staged:
+            self.nodes.bends = self.limited_bends(values)
             return
         new, old = reductions(self.mesh, values)[..., self.rows], self.reductions
-        if cutout := self._nodes.cutout:
+        if cutout := self.nodes.cutout:
             new *= cutout.clear[:, None, self.rows]
-        self._nodes.reductions = new if old is None or share == 1 else old + share * (new - old)
+        self.nodes.reductions = new if old is None or share == 1 else old + share * (new - old)
+
+    def limited_bends(self, values: Floats) -> Floats:
+        assert isinstance(self.mesh, Grid)
+        return limited_bends(self.mesh, values)[..., self.rows]
 
     @property
     def reductions(self) -> Floats | None:
-        return self._nodes.reductions
+        return self.nodes.reductions
 
     def added_variances(self, rows: Rows) -> Floats:
         """What upwinding adds on each axis of a grid, for a drift down it and up it: (d, 2,
@@ -154,8 +180,8 @@ class Chain:
         added = np.zeros((self.mesh.dimension, self.count))
         for axis, lines in enumerate(part.lines for part in rows.parts[: len(added)]):
             assert lines
-            added[axis, lines.rows] = lines.added
-        if cutout := self._nodes.cutout:
+            added[axis, lines.rows if len(lines.rows) < self.count else slice(None)] = lines.added
+        if cutout := self.nodes.cutout:
             added *= cutout.clear[:, self.rows]
         return np.maximum(np.stack([-added, added], axis=1), 0.0)
 
@@ -167,15 +193,15 @@ class Chain:
 
     @cached_property
     def growth(self) -> Growth:
-        return Growth(self._nodes)
+        return Growth(self.nodes)
 
     def continue_with(self, slopes: Floats) -> None:
         """Sets the outward slopes at `growth.nodes`, a row a regime."""
-        growth, rows = self.growth, self._nodes.rows
-        mine = (growth.nodes >= rows.start) & (growth.nodes < rows.stop)
-        self.boundary.growth = [np.zeros(self._nodes.x.shape) for _ in slopes]
+        growth = self.growth
+        mine, rows = self.nodes.among(growth.nodes)
+        self.boundary.growth = [np.zeros(self.nodes.x.shape) for _ in slopes]
         for gradient, row in zip(self.boundary.growth, slopes, strict=True):
-            np.add.at(gradient.T, growth.nodes[mine] - rows.start, (growth.normals * row).T[mine])
+            np.add.at(gradient.T, rows, (growth.normals * row).T[mine])
         self.source_revision += 1
 
     def generator(self, rows: Rows) -> sp.csr_matrix:
@@ -184,7 +210,7 @@ class Chain:
 
     def source(self, number: int, t: float, fluxes: Sequence[Flux] = ()) -> Floats:
         q = self.control(number, t)
-        source = sum(term.source(q, t) for term in self._terms) * self._nodes.free
+        source = sum(term.source(q, t) for term in self._terms) * self.nodes.free
         fed, amounts = self.boundary.inflow(fluxes, number, t)
         source[fed] += amounts
         return source
@@ -193,12 +219,12 @@ class Chain:
         return self.boundary.values(t, self.controls[number])
 
     def terminal(self, number: int, smooth: bool) -> Floats:
-        nodes, q = self._nodes, self.controls[number]
+        nodes, q = self.nodes, self.controls[number]
         return nodes.payment(nodes.data.terminal, nodes.problem.horizon, smooth, q)
 
     def stop(self, t: float) -> Stop | None:
         """The choice to stop that is open at any time."""
-        nodes, sign = self._nodes, self.sign
+        nodes, sign = self.nodes, self.sign
         if self.may_stop and (nodes.data.obstacles_vary or self._stop is None):
             bounds = bounds_at(nodes.data.obstacles, nodes.x, t)
             self._stop = Stop({sign * side: sign * bound for side, bound in bounds.items()})
@@ -208,24 +234,24 @@ class Chain:
 
     def paid_where(self, stopped: Mask, t: float) -> Floats:
         """What a carried quantity is paid at the nodes where the policy stops."""
-        (paid,) = self._nodes.data.obstacles.values()
-        return paid(self._nodes.x[:, stopped], t=t)
+        (paid,) = self.nodes.data.obstacles.values()
+        return paid(self.nodes.x[:, stopped], t=t)
 
     def on_date(
         self, events: Sequence[Any], t: float, smooth: bool
     ) -> Iterator[Stop | Payment | Move]:
-        return on_date(self._nodes, events, t, smooth)
+        return on_date(self.nodes, events, t, smooth)
 
     def check_finite(self, values: Floats, t: float) -> None:
         if not np.isfinite(values).all():
-            where = format_point(self._nodes.x[:, np.isfinite(values).argmin()])
+            where = format_point(self.nodes.x[:, np.isfinite(values).argmin()])
             raise SolverError(
                 f"The value overflows at x = {where} by t = {t:.6g}. Check for a negative "
                 "discount or huge data, and rescale the problem."
             )
 
 
-def carried_chains(plan: Plan, rows: slice) -> dict[str, Chain]:
+def carried_chains(plan: Plan, rows: Any) -> dict[str, Chain]:
     """Each carried quantity has the problem's rates, and payments of its own."""
     plain: dict[str, Any] = {"sense": "max", "events": (), "admissible": None}
     return {

@@ -24,7 +24,7 @@ class Constraints:
     """Those of the problem that is solved; a carried quantity obeys them too."""
 
     def __init__(self, nodes: Nodes) -> None:
-        problem, mesh, first = nodes.plan.problem, nodes.mesh, nodes.rows.start
+        problem, mesh = nodes.plan.problem, nodes.mesh
         self._nodes, self._data, self._sign = nodes, problem._data, problem._sign
         # For each side: its normals at the nodes, and whether the control is held fully to it.
         self._sides: list[tuple[Floats, bool]] = []
@@ -33,9 +33,9 @@ class Constraints:
                 mesh, problem.domain, side
             ):
                 on, normals = mesh.side_nodes(side), np.zeros(nodes.x.shape)
-                mine = (on >= first) & (on < nodes.rows.stop)
+                mine, rows = nodes.among(on)
                 outward = mesh.side_normals(side) + np.zeros(len(on))  # type: ignore[union-attr]
-                normals[:, on[mine] - first] = outward[:, mine]
+                normals[:, rows] = outward[:, mine]
                 self._sides.append((normals, isinstance(condition, StateConstraint)))
         self._sides += [(normals, True) for normals in _wall_normals(nodes)]
         self._on_side = np.any([normals.any(axis=0) for normals, _ in self._sides], axis=0)
@@ -137,7 +137,7 @@ def _wall_normals(nodes: Nodes) -> list[Floats]:
     for step in cutout.axis_steps if cutout else ():
         assert cutout
         met = cutout.crossings(step)
-        beside, steps = met.among(np.arange(nodes.rows.start, nodes.rows.stop))
+        beside, steps = met.among(nodes.numbers)
         for number, shape in enumerate(cutout.shapes):
             rows, places = (a[met.shapes[steps] == number] for a in (beside, steps))
             if not (isinstance(shape.rule, StateConstraint) and rows.size):

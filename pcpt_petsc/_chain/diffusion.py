@@ -39,6 +39,7 @@ class Diffusion(Term):
             nodes.free,
             least_upwinding=plan.least_upwinding,
             elements=plan.elements,
+            compact=plan.compact,
         )
 
     def rates(self, q: Any, t: float) -> list[Part]:
@@ -67,11 +68,12 @@ class Diffusion(Term):
     def gain(self, values: Floats, t: float, nodes: Ints, boundary: Boundary) -> Gain:
         mesh, data = self.nodes.mesh, self.nodes.data
         assert not isinstance(mesh, TurnedGrid)
-        numbers = nodes + self.nodes.rows.start
+        numbers = self.nodes.numbers[nodes]
         if isinstance(mesh, Mesh):
             local = _on_mesh(mesh, values, numbers)
         else:
             limited = None if self.nodes.reductions is None else self.nodes.reductions[..., nodes]
+            bends = None if self.nodes.bends is None else self.nodes.bends[..., nodes]
             edges = self._edges
             local = _on_grid(
                 mesh,
@@ -79,6 +81,7 @@ class Diffusion(Term):
                 numbers,
                 lambda s, at: boundary.slope(s, nodes[at], t),
                 limited,
+                bends,
                 edges and (lambda step: edges.changes(step, numbers, values, t)),
             )
 
@@ -98,6 +101,7 @@ def _on_grid(
     nodes: Ints,
     side_slope: Any,
     limited: Floats | None,
+    bends: Floats | None,
     over_edges: Any,
 ) -> Any:
     """Along the axes this is the stencil's own row. Cross derivatives are central."""
@@ -127,6 +131,9 @@ def _on_grid(
         if limited is not None:
             down += limited[axis, 0] * backward * behind
             up -= limited[axis, 1] * forward * ahead
+        if bends is not None:
+            down += bends[axis, 0]
+            up += bends[axis, 1]
         inside[:] = 1.0
         for end in (lower, upper):  # there the diffusion is mirrored, and the drift one-sided
             inside[end], curved[end] = 0.0, 2 * curved[end]

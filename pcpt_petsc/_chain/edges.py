@@ -12,6 +12,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._planning.probing import Probe, spread_points
 from .._stencils.grids.cutout import Crossings, Cutout
+from .._stencils.grids.steps import links_by_step
 from .._stencils.matrix import entry_rows
 from .._stencils.rows import Flux, Links, Part, joined_links
 from .boundary import Boundary
@@ -21,7 +22,7 @@ from .term import Gain, Term
 
 class Edges:
     def __init__(self, nodes: Nodes, cutout: Cutout) -> None:
-        self._nodes, self._cutout, self._first = nodes, cutout, nodes.rows.start
+        self._nodes, self._cutout = nodes, cutout
 
     def cut(self, part: Part) -> Part:
         """The part, whose arrays are overwritten, with no rate left across an edge."""
@@ -32,20 +33,12 @@ class Edges:
             (lines.direction, lines.rows, lines.forward, None),
             (down, lines.rows, lines.backward, None),
         ]
-        if links.rows.size:
-            steps = grid.steps_between(links.rows + self._first, links.columns)
-            keys = np.dot(np.cumprod([1, *(2 * n for n in grid.shape[:-1])]), steps)
-            for _, first in zip(*np.unique(keys, return_index=True), strict=True):
-                some = np.flatnonzero(keys == keys[first])
-                moves.append(
-                    (tuple(steps[:, first].tolist()), links.rows[some], links.weights, some)
-                )
+        for step, some in links_by_step(links, grid, self._nodes.numbers):
+            moves.append((step, links.rows[some], links.weights, some))
         added, fluxes, exits = [], list(part.fluxes), np.zeros(self._nodes.count)
         for step, rows, weights, some in moves:
-            if not any(step):
-                continue
             met = self._cutout.crossings(step)
-            which, places = met.among(rows + self._first)
+            which, places = met.among(self._nodes.numbers[rows])
             rows, which = rows[which], which if some is None else some[which]
             rates, weights[which] = weights[which], 0.0
             images = met.images[places]
@@ -92,7 +85,7 @@ class Following(Term):
             ((probe.variances(x) / cell + np.abs(probe.drifts(x)).max(axis=0)) / cell).max(axis=0)
         )
         rate = max(usual, 1e6 / nodes.problem.horizon) or 1.0
-        donors = cutout.donors[nodes.walled + nodes.rows.start]
+        donors = cutout.donors[nodes.numbers[nodes.walled]]
         return Part(Links(nodes.walled, donors, np.full(len(donors), rate)))
 
     def gain(self, values: Floats, t: float, nodes: Ints, boundary: Boundary) -> Gain:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid
 from .._planning.plan import Plan
@@ -25,18 +25,20 @@ class Nodes:
     """`ends` holds the nodes of each side and target, whose value is given. Those that are `walled`
     off have no value of their own. All others are `free`."""
 
-    def __init__(self, problem: Problem, mesh: AnyMesh, rows: slice, plan: Plan) -> None:
+    def __init__(self, problem: Problem, mesh: AnyMesh, rows: slice | Ints, plan: Plan) -> None:
         self.problem, self.mesh, self.rows, self.plan = problem, mesh, rows, plan
         self.data, self.sign = problem._data, problem._sign
-        self.x, self.count = mesh.points(rows), rows.stop - rows.start
+        self.numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        self.x, self.count = mesh.points(rows), len(self.numbers)
         self.free: Mask = np.ones(self.count, dtype=bool)
         # Set if upwinding's diffusion is taken back; see sharpening.py.
         self.reductions: Floats | None = None
+        # Or by stages; see weno.py.
+        self.bends: Floats | None = None
         self.ends = {}
         for side, condition in self.data.conditions.items():
             if fixes_value(condition):
-                on = mesh.side_nodes(side)
-                self.ends[side] = on[(on >= rows.start) & (on < rows.stop)] - rows.start
+                self.ends[side] = self.among(mesh.side_nodes(side))[1]
         self.cutout = plan.cutout(mesh)
         owners = self.cutout.owners[rows] if self.cutout else np.empty(0)
         for number, shape in enumerate(self.data.shapes):
@@ -49,21 +51,35 @@ class Nodes:
         self.walled = np.setdiff1d(self.cut_out, self.fixed, assume_unique=True)
         self.free[self.walled] = False
 
+    @functools.cached_property
+    def cells(self) -> Floats:
+        """About the length of each node's cell on each axis."""
+        mesh: Any = self.mesh
+        if isinstance(mesh, Grid):
+            return mesh.cell_sizes(mesh.indices(self.rows))
+        usual = np.subtract(mesh.upper, mesh.lower)[:, None] / mesh.size ** (1 / mesh.dimension)
+        return usual + 0 * self.x
+
+    def among(self, nodes: Ints) -> tuple[Mask, Ints]:
+        """Which of the mesh's nodes are here, and their rows."""
+        places = np.searchsorted(self.numbers, nodes)
+        here = places < self.count
+        here[here] = self.numbers[places[here]] == nodes[here]
+        return here, places[here]
+
     def payment(
         self, function: UserFunction, t: float, smooth: bool, q: Any = NO_CONTROL
     ) -> Floats:
         """What the maximiser is paid on the nodes, averaged around them if `smooth`."""
         mesh, at = self.mesh, functools.partial(function.full, q=q, t=t)
         if smooth and callable(function.given) and isinstance(mesh, Grid):
-            if function.takes_control or function.varies:
+            if function.takes_control or function.varies or self.count > _MOST_REMEMBERED:
                 return self.sign * hat_average(at, mesh, self.rows)
             # Several solves of a refinement share a grid.
-            key = id(function.given), self.rows.start, self.count, *(z.tobytes() for z in mesh.axes)
+            key = id(function.given), self.numbers.tobytes(), *(z.tobytes() for z in mesh.axes)
             if key not in (known := self.plan.averages):
-                averages = hat_average(at, mesh, self.rows)
-                if self.count > _MOST_REMEMBERED:
-                    return self.sign * averages
-                known[key] = function.given, averages  # the function is kept so that its id is
+                # The function is kept so that its id is.
+                known[key] = function.given, hat_average(at, mesh, self.rows)
             return self.sign * known[key][1]
         if smooth and callable(function.given) and isinstance(mesh, TurnedGrid):
             return self.sign * hat_average(

@@ -43,7 +43,7 @@ class RegimeChain(Chain):
         self._rates = np.tile(allowed, (plain.count, 1)) * (
             PENALTY * largest(staying.data.max(initial=0.0))
         )
-        self._rates[np.repeat(~plain._nodes.free, width)] = 0.0
+        self._rates[np.repeat(~plain.nodes.free, width)] = 0.0
         stop = plain.stop(0.0)
         self._stop = stop and Stop({k: np.repeat(paid, width) for k, paid in stop.payoffs.items()})
 

@@ -13,6 +13,7 @@ from .._errors import SolverError
 from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid
 from .._stencils.stencil import AnyMesh
+from .blocks import Blocks
 from .ranks import Ranks
 from .runtime import mpi, petsc
 
@@ -38,6 +39,7 @@ class Team:
         assert rows is not None and across is not None
         self.everyone, self.rows, self.across = everyone, rows, across
         self._owned: list[Destroyable] = []
+        self.blocks: Blocks | None = None
 
     def own(self, thing: D) -> D:
         """PETSc objects are destroyed in step on all ranks, never by the garbage collector."""
@@ -54,6 +56,10 @@ class Team:
         plane = grid.strides[0] if isinstance(grid, Grid) else 1
         planes = share_of(mesh.size // plane, self.rows.rank, self.rows.size)
         return slice(planes.start * plane, planes.stop * plane)
+
+    def cut_into_blocks(self, grid: Grid, counts: tuple[int, ...]) -> None:
+        """From now on, a rank's rows of this grid are those of `blocks`."""
+        self.blocks = Blocks(grid, counts, self.rows)
 
     def my_controls(self, count: int) -> range:
         return range(count)[share_of(count, self.across.rank, self.across.size)]
@@ -87,7 +93,8 @@ class Team:
 
     def whole(self, local: Floats) -> Floats:
         """A new array of all the rows."""
-        return np.concatenate(self.rows.share(local))
+        joined = np.concatenate(self.rows.share(local))
+        return self.blocks.in_order(joined) if self.blocks else joined
 
     def largest(self, value: Any) -> float:
         """The largest of a number over the rows' ranks."""

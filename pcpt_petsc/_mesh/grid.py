@@ -91,6 +91,16 @@ class Grid:
             [np.where(place == 0, around, -1), np.where(place == last, -around, 1)]
         )
 
+    def within(self, axis: int, places: Ints) -> Ints:
+        """Places beyond an axis's ends, wrapped if it is periodic and otherwise held there."""
+        cells = self.shape[axis] - 1
+        nearest = np.clip(places, 0, cells)
+        return (
+            np.where(places == nearest, places, places % cells)
+            if axis in self.periodic
+            else nearest
+        )
+
     def stepped(self, nodes: Ints, step: Sequence[int]) -> Floats:
         """The points a step from the nodes: NaN beyond a side, and unrolled on a periodic axis."""
         points = np.empty((self.dimension, len(nodes)))
@@ -109,15 +119,17 @@ class Grid:
             steps[axis] = (steps[axis] + cells // 2) % cells - cells // 2
         return steps
 
-    def cell_sizes(self, indices: Ints) -> Floats:
-        """dx/di at the nodes; continued geometrically, so a log axis has no special ends."""
-        by_axis = []
-        for (ahead, behind), i in zip(self.gaps, indices, strict=True):
-            sizes = (ahead + behind) / 2
+    @cached_property
+    def spacings(self) -> list[Floats]:
+        """dx/di along each axis; continued geometrically, so a log axis has no special ends."""
+        by_axis = [(ahead + behind) / 2 for ahead, behind in self.gaps]
+        for sizes in by_axis:
             if len(sizes) > 3:
                 sizes[0], sizes[-1] = sizes[1] ** 2 / sizes[2], sizes[-2] ** 2 / sizes[-3]
-            by_axis.append(sizes.take(i))
-        return np.array(by_axis)
+        return by_axis
+
+    def cell_sizes(self, indices: Ints) -> Floats:
+        return np.array([sizes.take(i) for sizes, i in zip(self.spacings, indices, strict=True)])
 
     def position(self, cells: Floats) -> Floats:
         """The points at fractional indices, clamped to the grid."""

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 _NANOSECONDS_A_RANK = 200_000
 _MOST_FACTOR_BYTES = 3e9
 _KRYLOV_NANOSECONDS = 600.0
+# Ranks over the rows divide the work by their number to this power.
+_SCALING = {"lu": 0.3, "tridiagonal": 0.3, "none": 1.0}
 
 
 def is_worth_splitting(unknowns: int, steps: int, steady: bool, otherwise: str) -> bool:
@@ -50,6 +52,9 @@ class Size:
     layers: int = 1
     frames: int = 2
     correlated: bool = True
+    stages: float = 1.0
+    repeats: bool = False
+    sharpened: bool = False
 
     @property
     def directions(self) -> int:
@@ -66,7 +71,8 @@ class Size:
 
     def assembly_nanoseconds(self, scattered: bool) -> float:
         a_node = 100.0 * self.directions * (50 if scattered else 1 if self.dimension == 1 else 3)
-        return self.layers * self.controls * (3e5 * self.directions**2 + self.nodes * a_node)
+        a_node *= 0.1 if self.repeats else 0.3 if self.solver == "tridiagonal" else 1
+        return self.layers * self.controls * (3e5 * self.directions + self.nodes * a_node)
 
 
 @dataclass(frozen=True)
@@ -96,6 +102,22 @@ def policy_iteration(size: Size) -> Step:
     return Step(8e4, 3 * (solve + 3 * rows), held)
 
 
+def stages(size: Size) -> Step:
+    """An explicit step, of `size.stages` stages."""
+    terms = size.controls * (2 * size.directions + 1)
+    a_term, held = (0.1, 0.0) if size.repeats else (0.5, 9.0 * terms)
+    work = 1.5 + a_term * terms + 4.0 * size.dimension * size.sharpened
+    return Step(4e4 + 8e3 * size.stages, 4 + size.stages * work, held + 8 * size.controls + 100)
+
+
+def alternating(size: Size) -> Step:
+    gains = stages(replace(size, stages=2 + (size.controls > 1)))
+    picking = 6.0 * size.dimension * size.controls * (size.controls > 1)
+    work = gains.work + 14 * size.dimension + picking
+    held = gains.held + (16 * size.controls + 24) * size.dimension
+    return Step(gains.overhead + 4e4 * size.dimension, work, held)
+
+
 def search(size: Size) -> Step:
     """About two searches and assemblies. `controls` counts the control's coordinates."""
     solve = 60.0 if size.dimension == 1 else 500.0
@@ -106,6 +128,13 @@ def search(size: Size) -> Step:
         + (100 if size.dimension == 1 else 300) * size.directions
     )
     return Step(2 * (4e5 * size.dimension + 3e4 * trials), 2 * work, size.solver_cost()[1] + 2000)
+
+
+def with_search(step: Callable[[Size], Step], size: Size) -> Step:
+    """A staged step under one policy, with one search and one assembly before it."""
+    alone, trials = step(replace(size, controls=1, repeats=False)), 8 * size.controls**1.5
+    work = alone.work + trials * 12 * (size.directions + 1) + 120 * size.directions
+    return Step(alone.overhead + 4e5 * size.dimension + 3e4 * trials, work, alone.held + 1000)
 
 
 @dataclass(frozen=True)
@@ -120,7 +149,7 @@ class Cost:
 
     def step_nanoseconds(self, groups: int = 1, row_ranks: int = 1) -> float:
         size, step = self.size, self._share(groups)
-        scaling = 0.0 if size.dimension == 1 else 0.3 if size.solver == "lu" else 0.8
+        scaling = 0.0 if size.dimension == 1 else _SCALING.get(size.solver, 0.8)
         return size.layers * (step.overhead + size.nodes * step.work / row_ranks**scaling)
 
     def layout(self, forced: str | None, ranks: int, most_groups: int) -> tuple[int, int]:
@@ -138,5 +167,9 @@ class Cost:
 
     def bytes_a_rank(self, groups: int = 1, row_ranks: int = 1) -> float:
         size = self.size
-        held = size.layers * self._share(groups).held + 150 + 110 * size.directions
+        held = (
+            size.layers * self._share(groups).held
+            + 150
+            + 110 * size.directions * (not size.repeats)
+        )
         return size.nodes * (held / row_ranks + 21 * size.frames * size.layers)

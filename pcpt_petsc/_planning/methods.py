@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -20,6 +21,10 @@ FINITE, STATIONARY, GAME = "a finite horizon", "horizon=math.inf", "a Game"
 REGIMES, OWN_MESHES, COST = "switching_costs", "meshes=", "switching_cost="
 CARRY, SPLIT, BDF2 = "carry=", 'solver="split"', 'stepping="bdf2"'
 LIMITED, SEARCH = 'upwinding="limited"', "a search"
+RK, SOLVER = 'stepping="rk"', "a linear solver"
+MESH, WRAP, REGIONS = "an unstructured mesh", "a periodic axis", "a Region"
+_ANY_DOMAIN = {MESH, WRAP, REGIONS}
+_IMPLICIT = _ANY_DOMAIN | {SOLVER}
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,23 @@ class Method:
     only_for: set[str] = field(default_factory=set)
     why_not: Mapping[str, str] = field(default_factory=dict)
 
+    @property
+    def is_staged(self) -> bool:
+        """Whether it needs only gains, and no linear solver."""
+        return SOLVER not in self.solves
+
+    @property
+    def stepping(self) -> str | None:
+        return next(
+            (k for k, need in (("bdf2", BDF2), ("rk", RK)) if need in self.solves),
+            "euler" if self.monotone else None,
+        )
+
+    def step_cost(self, searches: bool) -> Callable[[costs.Size], costs.Step]:
+        if not searches:
+            return self.step
+        return functools.partial(costs.with_search, self.step) if self.is_staged else costs.search
+
 
 _DIRECT_LIMITS = {
     OWN_MESHES: "meshes for each control belong to policy timestepping",
@@ -44,27 +66,42 @@ _DIRECT_LIMITS = {
 _FIRST_ORDER = {BDF2: 'piecewise constant policies are first order, so it needs method="direct"'}
 
 PCPT = Method(
-    "pcpt", "policy timestepping", "pcpt", 1, True, {FINITE, GAME, CARRY, SPLIT},
+    "pcpt", "policy timestepping", "pcpt", 1, True, {FINITE, GAME, CARRY, SPLIT, *_IMPLICIT},
     costs.timestepping, why_not=_FIRST_ORDER,
 )  # fmt: skip
 SYSTEM = Method(
-    "pcpt", "the switching system", "pcpt", 1, True, {FINITE, REGIMES, OWN_MESHES, COST, SPLIT},
+    "pcpt", "the switching system", "pcpt", 1, True,
+    {FINITE, REGIMES, OWN_MESHES, COST, SPLIT, *_IMPLICIT},
     costs.switching_system, {REGIMES, OWN_MESHES, COST}, _FIRST_ORDER,
 )  # fmt: skip
 DIRECT = Method(
-    "direct-euler", "direct control", "direct", 1, True, {FINITE, GAME, CARRY, LIMITED, SEARCH},
+    "direct-euler", "direct control", "direct", 1, True,
+    {FINITE, GAME, CARRY, LIMITED, SEARCH, *_IMPLICIT},
     costs.policy_iteration, why_not=_DIRECT_LIMITS,
 )  # fmt: skip
 DIRECT_BDF2 = Method(
     "direct-bdf2", "direct control by BDF2", "direct", 2, False,
-    {FINITE, GAME, CARRY, BDF2, LIMITED, SEARCH}, costs.policy_iteration, why_not=_DIRECT_LIMITS,
+    {FINITE, GAME, CARRY, BDF2, LIMITED, SEARCH, *_IMPLICIT},
+    costs.policy_iteration, why_not=_DIRECT_LIMITS,
 )  # fmt: skip
 LIMIT = Method(
     "stationary", "stationary policy iteration", "", 0, True,
-    {STATIONARY, GAME, REGIMES, CARRY, LIMITED, SEARCH},
+    {STATIONARY, GAME, REGIMES, CARRY, LIMITED, SEARCH, *_IMPLICIT},
     costs.policy_iteration, why_not=_DIRECT_LIMITS,
 )  # fmt: skip
-METHODS = PCPT, SYSTEM, DIRECT, DIRECT_BDF2, LIMIT
+EXPLICIT = Method(
+    "explicit-euler", "Euler's explicit method", "explicit", 1, True,
+    {FINITE, GAME, CARRY, SEARCH, *_ANY_DOMAIN}, costs.stages, why_not=_DIRECT_LIMITS,
+)  # fmt: skip
+RUNGE_KUTTA = Method(
+    "explicit-rk", "the explicit Runge-Kutta method", "explicit", 2, False,
+    {FINITE, GAME, CARRY, RK, LIMITED, SEARCH, *_ANY_DOMAIN}, costs.stages, why_not=_DIRECT_LIMITS,
+)  # fmt: skip
+ADI = Method(
+    "adi", "ADI", "adi", 2, False, {FINITE, GAME, CARRY, LIMITED, SEARCH},
+    costs.alternating, why_not=_DIRECT_LIMITS,
+)  # fmt: skip
+METHODS = PCPT, SYSTEM, DIRECT, DIRECT_BDF2, EXPLICIT, RUNGE_KUTTA, ADI, LIMIT
 
 REFLECTED_SPLIT = (
     "Splitting by direction is not consistent where a correlated diffusion is reflected. "
@@ -85,6 +122,11 @@ def needs_of(problem: Problem, request: Request) -> list[str]:
         CARRY: request.carry,
         SPLIT: request.solver == "split",
         BDF2: request.stepping == "bdf2",
+        RK: request.stepping == "rk",
+        SOLVER: request.solver or request.petsc_options,
+        MESH: isinstance(problem.domain, Mesh),
+        WRAP: getattr(problem.domain, "periodic", ()),
+        REGIONS: problem.regions,
     }
     return [need for need, present in needs.items() if present]
 
@@ -101,6 +143,9 @@ def able_methods(problem: Problem, request: Request, keyword: str | None) -> lis
     ]
     if able:
         return able
+    asked = [m for m in asked if m.monotone or request.stepping != "euler"]
+    if not asked:
+        raise ProblemError("ADI has steps of its own. Leave stepping= out.")
     nearest = min(asked, key=lambda method: len({*needs} - method.solves))
     lacks = next(need for need in needs if need not in nearest.solves)
     beside = [need for need in needs if need in nearest.only_for]

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import ProblemError
+from .._linalg.blocks import block_counts
+from .._linalg.kernel import kernels
 from .._linalg.memory import require_memory
 from .._linalg.ranks import Ranks
 from .._mesh.grid import Grid
@@ -25,7 +27,7 @@ from .._stencils.grids.cutout import Cutout
 from .._stencils.stencil import AnyMesh
 from . import costs
 from .meshing import cell_counts, check_within, mesh_on, own_meshes
-from .methods import LIMIT, Method, able_methods, needs_of
+from .methods import ADI, LIMIT, Method, able_methods, needs_of
 from .probing import Probe
 from .regions import cutout_of
 from .request import Request
@@ -37,7 +39,8 @@ from .timeline import Timeline
 class Plan:
     """`controls` runs through the `inner` player's choices fastest, and `meshes` has one for each.
     `switches[j, k]` is the cost of going from control j to k. With `spaces` to search, the controls
-    listed are only samples. `record` is the request as filled in.
+    listed are only samples. `blocks` cuts a grid among the ranks, for the compiled stages.
+    `record` is the request as filled in.
     """
 
     problem: Problem
@@ -58,6 +61,8 @@ class Plan:
     least_upwinding: bool
     sharpened: bool
     elements: bool
+    compact: bool
+    blocks: tuple[int, ...]
     through_reference: bool
     interpolation: str
     carry: Mapping[str, Quantity]
@@ -125,8 +130,14 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         layers=1 + len(request.carry),
         frames=timeline.frames if timeline else 1,
         correlated=mesh.dimension > 1 and probe.is_correlated(mesh),
+        stages=10.0,
+        repeats=method.is_staged
+        and mesh.size * len(controls) > 1e5
+        and not spaces
+        and probe.repeats(mesh),
+        sharpened=request.upwinding == "limited",
     )
-    cost = costs.Cost(costs.search if request.search else method.step, size)
+    cost = costs.Cost(method.step_cost(request.search), size)
     groups, row_ranks = cost.layout(request.layout, ranks.size, 1 if request.search else len(table))
     require_memory(cost.bytes_a_rank(groups, row_ranks), ranks)
 
@@ -134,12 +145,12 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
     record = replace(
         request,
         method=method.keyword or "direct",
-        stepping=request.stepping or "euler",
+        stepping=method.stepping,
         smooth=bool(request.smooth),
-        upwinding=request.upwinding or ("full" if mesh.dimension == 1 else "least"),
+        upwinding=request.upwinding or _usual_upwinding(method, mesh),
         transfer=request.transfer or ("reference" if many else "direct"),
         interpolation=request.interpolation or "cubic",
-        solver=solver,
+        solver=None if method.is_staged else solver,
     )
     why += "; the control is searched for at each node" * request.search
     return Plan(
@@ -164,6 +175,8 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         smooth_reward=request.smooth_reward,
         least_upwinding=record.upwinding != "full",
         sharpened=record.upwinding == "limited",
+        compact=method is ADI and probe.suits_compact_rows,
+        blocks=_blocks(method, request, mesh, row_ranks),
         elements=request.operator == "elements",
         through_reference=not request.own_meshes or record.transfer == "reference",
         interpolation=str(record.interpolation),
@@ -177,6 +190,19 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         record=record,
         averages=averages,
     )
+
+
+def _usual_upwinding(method: Method, mesh: Grid | Mesh) -> str:
+    if method is ADI:
+        return "limited"
+    return "full" if mesh.dimension == 1 and not method.is_staged else "least"
+
+
+def _blocks(method: Method, request: Request, mesh: Grid | Mesh, ranks: int) -> tuple[int, ...]:
+    if not (method.is_staged and request.batch and isinstance(mesh, Grid) and kernels()):
+        return ()
+    slabs = (ranks, *[1] * (mesh.dimension - 1))
+    return slabs if method is ADI else block_counts(mesh.shape, ranks)
 
 
 def _why(method: Method, problem: Problem, request: Request) -> str:

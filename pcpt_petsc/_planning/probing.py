@@ -49,6 +49,11 @@ class Probe:
         usual = np.array([space.usual(k) for k in range(space.size)])
         return [space.controls(usual @ np.array([[0.37], [0.63]])).single(0)]
 
+    @property
+    def is_linear(self) -> bool:
+        """But for an obstacle. Then any scheme that is consistent and stable converges."""
+        return isinstance(self.problem.controls, tuple) and len(self.problem.controls) == 1
+
     @cached_property
     def may_keep_jumps(self) -> bool:
         """Whether a control acts on the diffusion, or an axis has next to none."""
@@ -74,6 +79,21 @@ class Probe:
             return False
         slopes = matrices / np.einsum("nii->n", matrices + 1e-300)[:, None, None]
         return bool(np.ptp(slopes[oblique], axis=0).max() > 0.05 or not oblique.all())
+
+    @cached_property
+    def suits_compact_rows(self) -> bool:
+        """Cross derivatives that are not monotone are safe if no control acts on the covariance,
+        and no correlation is near ±1. They are dropped on a side, whose slope must not vary."""
+        domain, conditions = self.problem.domain, self.data.conditions.values()
+        if any(isinstance(c, Neumann) and callable(c.slope) for c in conditions):
+            return False
+        each = self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
+        by_control = each.reshape(len(self.controls), -1)
+        matrices = np.concatenate(np.moveaxis(each, -1, 0))
+        deviations = np.sqrt(np.abs(np.einsum("nii->ni", matrices))) + 1e-150
+        scaled = matrices / deviations[:, None] / deviations[:, :, None]
+        np.einsum("nii->ni", scaled)[:] = 1.0
+        return bool((by_control == by_control[0]).all() and np.linalg.eigvalsh(scaled).min() > 0.02)
 
     def covariances(self, x: Floats) -> Floats:
         """Shape (controls × times, d, d, n)."""
@@ -122,6 +142,28 @@ class Probe:
         shapes = self.covariances(grid.points(nodes)) / cell / cell[:, None]
         shapes /= np.einsum("kiin->kn", shapes)[:, None, None] + 1e-300
         return not self.is_correlated(grid) or bool(np.ptp(shapes, axis=-1).max() < 0.05)
+
+    def repeats(self, mesh: Grid | Mesh) -> bool:
+        """Whether the coefficients, measured in cells, seem to be the same all over a grid."""
+        if isinstance(mesh, Mesh) or self.data.restricts or self.problem.regions:
+            return False
+        nodes = self._spread_nodes(mesh)[:16]
+        x, cell = mesh.points(nodes), mesh.cell_sizes(mesh.indices(nodes))
+        in_cells = self.covariances(x) / cell / cell[:, None], self.drifts(x) / cell
+        return all(np.allclose(each, each[..., :1], rtol=1e-9, atol=0) for each in in_cells)
+
+    def rates(self, mesh: Grid | Mesh) -> tuple[float, float]:
+        """About the greatest rates of leaving a node, by diffusion and by drift."""
+        if isinstance(mesh, Mesh):
+            x = mesh.points(self._spread_nodes(mesh))
+            edges = np.linalg.norm(np.diff(mesh.nodes[mesh.cells[:, :2]], axis=1), axis=2)
+            cell = np.quantile(edges, 0.01) / 1.5
+        else:
+            shares = spread_points(np.outer([-0.2, 1.2], np.ones(mesh.dimension)), 128).clip(0, 1)
+            indices = np.round(shares * (np.array(mesh.shape)[:, None] - 1)).astype(np.intp)
+            x, cell = mesh.coordinates(indices), mesh.cell_sizes(indices)
+        spreading = (np.einsum("kiin->kin", self.covariances(x)) / cell**2).sum(axis=1)
+        return float(spreading.max()), float((np.abs(self.drifts(x)) / cell).sum(axis=1).max())
 
     def reach(self, mesh: Grid | Mesh) -> float:
         """About how many cells the longest arms of a 2D stencil span. Even a few long arms fill

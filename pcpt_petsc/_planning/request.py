@@ -15,8 +15,8 @@ from .._problem.spaces import FAR
 from .._solution.solution import Solution
 
 _CHOICES: dict[str, tuple[str | None, ...]] = {
-    "method": (None, "pcpt", "direct"),
-    "stepping": (None, "euler", "bdf2"),
+    "method": (None, "pcpt", "direct", "explicit", "adi"),
+    "stepping": (None, "euler", "bdf2", "rk"),
     "upwinding": (None, "full", "least", "limited"),
     "operator": ("stencils", "elements"),
     "transfer": (None, "direct", "reference"),

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,7 +23,7 @@ from . import costs
 from .features.sources import Role
 from .fitting import fitted_box, narrowest, time_marks, usual_cell
 from .meshing import cell_counts
-from .methods import DIRECT, LIMIT, SPLIT, Method, able_methods
+from .methods import ADI, LIMIT, SPLIT, Method, able_methods
 from .probing import Probe, spread_points, with_plain_spacing
 from .request import Request
 from .spacing import graded_box, neighbourhood
@@ -31,42 +33,58 @@ from .timeline import Timeline
 # The base level's cells to one spread of the process, by dimension.
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
 # Methods are compared by the cost of this level, at which a refinement typically ends.
-_USUAL_LEVEL = 4
+_USUAL_LEVEL = {1: 4, 2: 4, 3: 4, 4: 3}
 
 
 def cheapest_schedule(survey: Survey, probe: Probe, request: Request) -> Schedule:
     """For `probe.problem`, which is the survey's, perhaps with its controls listed."""
-    problem = probe.problem
     request = replace(request, smooth=request.smooth is not False)
     drifts = not request.upwinding and _needs_sharpening(survey, probe, request)
-    request = replace(request, upwinding=request.upwinding or ("limited" if drifts else "least"))
+    schedules = list(_candidates(survey, probe, request, drifts))
+    best, why = schedules[0], "the only method for this problem and these keywords"
+    if len(schedules) > 1:
+        seconds = [each.usual_seconds() for each in schedules]
+        ranked = [(schedules[k], seconds[k]) for k in np.argsort(seconds)]
+        best, least = ranked[0]
+        for other, cost in [pair for pair in ranked if pair[0].method is not best.method][:1]:
+            why = f"which the cost model puts {cost / least:,.1f} times below {other.method.title}"
+    why += ", with upwinding limited, since the drift may dominate" * drifts
+    best.base = replace(best.base, reason=f"{best.method.title}, {why}")
+    return best
+
+
+def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) -> Iterator[Schedule]:
+    problem, asked = probe.problem, request.upwinding
+    request = replace(request, upwinding=asked or ("limited" if drifts else "least"))
     able = able_methods(problem, request, request.method)
-    if request.stepping != "euler":  # BDF2 costs the same a step, and needs far fewer
-        able = [method for method in able if method is not DIRECT]
+    # Second order costs about the same a step, and needs far fewer.
+    able = [m for m in able if not any(o.keyword == m.keyword and o.order > m.order for o in able)]
+    if not request.method:
+        able = [method for method in able if _suits(method, survey, probe, drifts)]
     may_split = problem.domain.dimension > 1 and probe.may_split()
-    schedules = []
     for method in able:
         filled = replace(
             request,
             method=method.keyword or request.method,
-            stepping="bdf2" if method.order == 2 else request.stepping,
+            stepping=method.stepping if method.order == 2 else request.stepping,
             solver=request.solver or ("split" if may_split and SPLIT in method.solves else None),
+            upwinding=asked or ("limited" if method is ADI else request.upwinding),
         )
-        schedules.append(Schedule(survey, probe, filled, method))
-    best, why = schedules[0], "the only method for this problem and these keywords"
-    if drifts:
-        why = "with upwinding limited to second order, since the drift may dominate"
-    elif len(schedules) > 1:
-        # On grids of several dimensions, BDF2's few steps take a level longer to become regular.
-        later = [may_split and schedule.method.order == 2 for schedule in schedules]
-        seconds = [
-            each.seconds(_USUAL_LEVEL + late) for each, late in zip(schedules, later, strict=True)
-        ]
-        first, second = np.argsort(seconds)[:2]
-        best, ratio = schedules[first], seconds[second] / seconds[first]
-        why = f"which the cost model puts {ratio:,.1f} times below {able[second].title}"
-    best.base = replace(best.base, reason=f"{best.method.title}, {why}")
-    return best
+        yield Schedule(survey, probe, filled, method)
+        if method.keyword == "explicit" and isinstance(problem.domain, Box) and not request.search:
+            even = Schedule(survey, probe, filled, method, graded=False)
+            yield from [even] * even.repeats
+
+
+def _suits(method: Method, survey: Survey, probe: Probe, drifts: bool) -> bool:
+    """Stages are for grids of several dimensions. ADI holds a policy through a step, and its long
+    steps are stable under a dominant drift only in 2D."""
+    domain = probe.problem.domain
+    if not method.is_staged:
+        return True
+    if domain.dimension == 1 or (method is ADI and drifts and domain.dimension > 2):
+        return False
+    return method is not ADI or (probe.suits_compact_rows and (probe.is_linear or not drifts))
 
 
 def _needs_sharpening(survey: Survey, probe: Probe, request: Request) -> bool:
@@ -99,7 +117,9 @@ class Schedule:
     Levels before `first_seeing` have cells too long for a feature that the mesh cannot follow.
     """
 
-    def __init__(self, survey: Survey, probe: Probe, request: Request, method: Method) -> None:
+    def __init__(
+        self, survey: Survey, probe: Probe, request: Request, method: Method, graded: bool = True
+    ) -> None:
         problem, domain, d = probe.problem, probe.problem.domain, probe.problem.domain.dimension
         self.survey, self.probe, self.method = survey, probe, method
         self.on_mesh = isinstance(domain, Mesh)
@@ -112,6 +132,10 @@ class Schedule:
         # A transfer a step costs h²/Δt, so with own meshes Δt cannot fall as h². A control that
         # is held for a step loses most within √Δt of where it should change, whence Δt^1.5.
         self._time_power = 1 if method.order == 2 or request.own_meshes else 2
+        if method.is_staged and not (
+            probe.data.operator_varies or probe.data.data_vary or request.search
+        ):
+            self._time_power = 1  # Euler's explicit steps are cut finer in any case
         smooth_transfer = request.own_meshes and request.interpolation != "linear" and d == 1
         self.known_orders = (1.0, 1.5) if smooth_transfer else ()
         self.order = 1.0 if request.own_meshes and not smooth_transfer else 2.0
@@ -122,19 +146,23 @@ class Schedule:
         # Own meshes, and a correlation in 4D, need a covariance that is constant in cells.
         self.is_fitted = not (self.on_mesh or request.own_meshes or (self.correlated and d > 3))
         if isinstance(domain, Box):
-            self._choose_grid(domain)
+            self._choose_grid(domain, graded)
         self._judge_roughness()
         self._choose_steps()
         self.first_seeing = 0
         while not self.is_fitted and self._cell(self.first_seeing) > narrowest(survey.in_space)[0]:
             self.first_seeing += 1
 
-    def _choose_grid(self, box: Box) -> None:
-        graded, spreads = graded_box(self.probe, box, self.survey.points)
+    def _choose_grid(self, box: Box, draws: bool) -> None:
+        """Nodes that are not drawn to the points may leave rows that repeat."""
+        graded, spreads = graded_box(self.probe, box, self.survey.points, draws)
+        self._is_wide = bool(spreads.max() > 14)
         d = box.dimension
         fineness = _FINENESS[min(d, 4)] * (2 if d > 1 and self._doubling else 1)
         fineness *= 1.6 if self.known_orders else 1  # about two cells a step
-        self._cells = tuple(math.ceil(fineness * n) for n in np.clip(spreads, 3, 10))
+        self._cells = tuple(
+            math.ceil(fineness * n) for n in np.clip(spreads, 3, 10 if draws else 14)
+        )
         if self.base.cells is not None:
             self._cells = cell_counts(box, self.base.cells)
         if self.is_fitted:
@@ -173,6 +201,7 @@ class Schedule:
         each = (
             6 if self.method.order == 2 else 24 if self.known_orders else 8 if self._doubling else 1
         )
+        each = 6 if self.method.is_staged else each
         each //= 2 if self.method.order == 2 and not self._doubling else 1  # multiples start at 2
         x = points if self.on_mesh else np.hstack([points, np.array([box.lower, box.upper]).T])
         growth = -float(self.probe.discounts(x).min()) * (2 if self.base.in_runs else 1)
@@ -200,7 +229,11 @@ class Schedule:
     def extrapolates_in_time(self, request: Request) -> bool:
         """A first-order level is solved with its steps and twice as many, to cancel the O(Δt)
         term: under splitting its constant can depend on the cells."""
-        return request.stepping != "bdf2" and self.method is not LIMIT and not self.base.own_meshes
+        return (
+            request.stepping != "bdf2"
+            and self.method is not LIMIT
+            and not (self.base.own_meshes or self.method.is_staged)
+        )
 
     def multiple(self, level: int) -> int:
         """1, 2, 4, …; or 2, 3, 4, 6, 8, …, where a doubling would cost too much at once."""
@@ -254,27 +287,64 @@ class Schedule:
         nodes = math.prod(count + 1 for count in self.cells(level))
         if isinstance(domain, Mesh):
             nodes = domain.size * 2 ** (level * d)
-        step: Any
         if request.search:
-            step, controls = (
-                costs.search,
-                sum(space.size for space in spaces_of(self.problem.controls)),
-            )
+            controls = sum(space.size for space in spaces_of(self.problem.controls))
         else:
-            step, controls = (
-                self.method.step,
-                sum(map(len, discretise(self.problem.controls, request.controls))),
-            )
+            controls = sum(map(len, discretise(self.problem.controls, request.controls)))
         steps, reused = self.steps(level), SPLIT in self.method.solves
         solver = request.solver or costs.unsplit_solver(
             d, nodes, controls, steps if reused else 1, 1
         )
         size = costs.Size(nodes, d, controls, solver, 1 + len(request.carry), 2, self.correlated)
+        if self.method.is_staged:
+            size = replace(
+                size,
+                solver="tridiagonal" if self.method is ADI else "none",
+                stages=self._stages(level),
+                repeats=self.repeats,
+                sharpened=request.upwinding == "limited",
+            )
+        step = self.method.step_cost(request.search)
         once = self._seconds(costs.Cost(step, size), 4 if self.method is LIMIT else steps)
         return once * (3 if self.extrapolates_in_time(request) else 1)
 
+    def usual_seconds(self) -> float:
+        """Of the level at which a refinement typically ends. On grids of several dimensions, BDF2's
+        few steps take a level longer to become regular."""
+        late = self.base.stepping == "bdf2" and not self._doubling
+        return self.seconds(_USUAL_LEVEL.get(self.problem.domain.dimension, 2) + late)
+
+    @cached_property
+    def _first_mesh(self) -> Grid | Mesh:
+        domain = self.problem.domain
+        return Grid.on(domain, self.cells(0)) if isinstance(domain, Box) else domain  # type: ignore[return-value]
+
+    @cached_property
+    def repeats(self) -> bool:
+        return not (self.on_mesh or self.base.search or self._is_wide) and self.probe.repeats(
+            self._first_mesh
+        )
+
+    @cached_property
+    def _rates(self) -> tuple[float, float]:
+        return self.probe.rates(self._first_mesh)
+
+    def _stages(self, level: int) -> float:
+        """About how many a step takes."""
+        if self.method is ADI:
+            return 2.0
+        finer, size = (
+            self.multiple(level) / self.multiple(0),
+            self.problem.horizon / self.steps(level),
+        )
+        spreading, drift = size * self._rates[0] * finer**2, size * self._rates[1] * finer
+        if self.method.monotone or self.base.upwinding == "limited":
+            return 1 + max(spreading, drift) * (1.25 if self.method.monotone else 2.6)
+        return 2 + 2 * math.sqrt(spreading) + 6 * drift**2 / max(spreading, drift, 1e-300)
+
     def seconds_of(self, cost: costs.Cost, done: Statistics) -> float:
         """What a solve has cost, by the model, which takes a step for three policy iterations."""
+        cost = replace(cost, size=replace(cost.size, stages=done.stages / done.steps))
         return self._seconds(cost, max(done.steps, done.policy_iterations / 3))
 
     def _seconds(self, cost: costs.Cost, steps: float) -> float:

@@ -10,7 +10,7 @@ from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
 from .._stencils.stencil import AnyMesh
 from . import costs
-from .methods import SPLIT, Method
+from .methods import ADI, SPLIT, Method
 from .probing import Probe
 from .request import Request
 from .timeline import Timeline
@@ -32,6 +32,10 @@ def choose_solver(
     """The solver and the reason. `meshes` holds the common mesh, and then each control's."""
     mesh, controls = meshes[0], len(meshes) - 1
     assert not isinstance(mesh, TurnedGrid)
+    if method.is_staged:
+        return (
+            ("tridiagonal", "a solve along each axis") if method is ADI else ("none", "no solver")
+        )
     solver = request.solver or "lu"
     if not (request.solver or costs.is_always_factorised(mesh.dimension, mesh.size)):
         steps = SPLIT in method.solves

@@ -13,9 +13,9 @@ from .._problem.domain import Box, Spacing
 from .probing import Probe
 
 
-def graded_box(probe: Probe, box: Box, points: Floats) -> tuple[Box, Floats]:
+def graded_box(probe: Probe, box: Box, points: Floats, draws: bool) -> tuple[Box, Floats]:
     """The box with every open spacing chosen, and the cells on each axis that would make one cell
-    as long as the process's spread, at the points."""
+    as long as the process's spread, at the points. It `draws` the nodes to those, or not."""
     centre = (points.min(axis=1) + points.max(axis=1)) / 2
     spreads = _spreads(probe, centre, np.subtract(box.upper, box.lower))
     spacings, cells, even_cells = [], [], Probe(probe.problem).turns_a_flat_noise
@@ -27,7 +27,12 @@ def graded_box(probe: Probe, box: Box, points: Floats) -> tuple[Box, Floats]:
         ends = np.array([points[axis].min(), points[axis].max()])
         step = 1e-6 * spread
         stretch = float(np.ptp(to_scale(centre[axis] + np.array([0.0, step]), spacing))) / step
-        if given is None and axis not in box.periodic and not (even_cells and not spacing.log):
+        if (
+            draws
+            and given is None
+            and axis not in box.periodic
+            and not (even_cells and not spacing.log)
+        ):
             width = max(spread * stretch, float(np.ptp(to_scale(ends, spacing))) / 2)
             spacing = replace(spacing, focus=float(centre[axis]), width=width)
         spacings.append(spacing := with_width(spacing, lower, upper))

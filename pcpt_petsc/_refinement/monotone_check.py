@@ -16,9 +16,15 @@ from .levels import Levels
 
 def _monotone(levels: Levels, level: int, multiple: int, **changes: Any) -> Floats:
     problem, request = levels.schedule.plain_request(level)
+    method, solver = "direct" if request.search else "pcpt", request.solver
+    if request.method == "explicit":
+        method = "explicit"
+    elif request.method == "adi" and method == "pcpt" and levels.probe.may_split():
+        solver = "split"
     request = replace(
         request,
-        method="direct" if request.search else "pcpt",
+        method=method,
+        solver=solver,
         stepping=None,
         carry={},
         glimpses=0,

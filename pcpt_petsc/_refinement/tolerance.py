@@ -105,19 +105,26 @@ def _attempt(
     levels = controls.choose(doubt)
     schedule = levels.schedule
     levels.look_ahead(range(4 + len(schedule.known_orders) - schedule.on_mesh))
-    sharpened = schedule.base.upwinding == "limited" and not request.upwinding
-    vouched = schedule.method.monotone or request.stepping
-    if sharpened or vouched or agrees_in_time(levels):
+    method, limited = schedule.method, schedule.base.upwinding == "limited"
+    stepped = not (method.monotone or request.stepping)
+    # A linear equation has only one solution to converge to.
+    doubted = not levels.probe.is_linear
+    afterwards = doubted and ((limited and not request.upwinding) or (stepped and method.is_staged))
+    if afterwards or not (doubted and stepped) or agrees_in_time(levels):
         solution, findings = _refine(levels, controls)
         error, finest = solution.error or 0.0, len(solution.refinement) - 1
         if (
-            not sharpened
+            not afterwards
             or error > levels.job.tol
             or is_approached(levels, levels.values(solution), error, finest)
         ):
             return solution, findings
-    stepping = request.stepping or ("euler" if schedule.base.stepping else None)
-    monotone = replace(schedule.base, stepping=stepping, upwinding=request.upwinding or "least")
+    monotone = replace(
+        schedule.base,
+        method=None if method.keyword == "adi" else schedule.base.method,
+        stepping=request.stepping or (None if method.monotone else "euler"),
+        upwinding=request.upwinding or "least",
+    )
     return _refine(Levels(levels.job, levels.probe, monotone), controls)
 
 

@@ -20,6 +20,7 @@ class Statistics:
     policy_iterations: int = 0
     krylov_iterations: int = 0
     seconds: dict[str, float] = field(default_factory=dict)
+    stages: int = 0
 
 
 @dataclass(frozen=True)

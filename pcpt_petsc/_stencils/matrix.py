@@ -32,8 +32,8 @@ def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -
     links = [part.links for part in parts]
     for lines in (part.lines for part in parts if part.lines):
         for weights, offset in ((lines.forward, lines.stride), (lines.backward, -lines.stride)):
-            used = lines.rows[weights > 0]
-            links.append(Links(used, used + (rows.start + offset), weights[weights > 0]))
+            used = lines.rows[weights != 0]
+            links.append(Links(used, used + (rows.start + offset), weights[weights != 0]))
     row = np.concatenate([link.rows for link in links])
     weight = np.concatenate([link.weights for link in links])
     diagonal = np.bincount(row, weight, count) + discount

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -69,6 +69,27 @@ class Part:
     fluxes: tuple[Flux, ...] = ()
     lines: Lines | None = None
     exits: Floats | float = 0.0
+
+    def leaving(self, count: int) -> Floats:
+        """Each row's total rate to other nodes."""
+        total = np.bincount(self.links.rows, self.links.weights, count) + 0.0
+        if lines := self.lines:
+            total[lines.rows if len(lines.rows) < count else slice(None)] += (
+                lines.forward + lines.backward
+            )
+        return total
+
+    def scaled(self, factors: Floats) -> Part:
+        """With each row's rates multiplied. The fluxes are not."""
+        links, lines = self.links, self.lines
+        if lines:
+            own = factors[lines.rows]
+            added = None if lines.added is None else own * lines.added
+            lines = replace(
+                lines, forward=own * lines.forward, backward=own * lines.backward, added=added
+            )
+        links = replace(links, weights=factors[links.rows] * links.weights)
+        return replace(self, links=links, lines=lines, exits=factors * self.exits)
 
 
 def joined_links(links: Sequence[Links]) -> Links:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +20,17 @@ Stencil = Callable[[Floats, Floats, Mapping[str, Side]], list[Part]]
 
 
 def stencil_on(
-    mesh: AnyMesh, rows: slice, free: Mask, *, least_upwinding: bool, elements: bool
+    mesh: AnyMesh,
+    rows: Any,
+    free: Mask,
+    *,
+    least_upwinding: bool,
+    elements: bool,
+    compact: bool = False,
 ) -> Stencil:
     """A function from covariance, drift and the kinds of side to the rows of the free nodes."""
     if isinstance(mesh, Grid):
-        return GridStencil(mesh, rows, free, least_upwinding)
+        return GridStencil(mesh, rows, free, least_upwinding, compact)
     if isinstance(mesh, TurnedGrid):
         return _turned_stencil(mesh, rows, free)
 

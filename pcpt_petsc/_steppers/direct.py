@@ -114,9 +114,9 @@ class DirectControl(OneMeshStepper):
             if isinstance(iteration, SearchIteration) and self.plan.timeline:
                 exactly = step.kept and not step.is_glimpse
                 main.policy = (
-                    iteration.best_policy(main.values, t)
+                    iteration.searcher.best_policy(main.values, t)
                     if exactly
-                    else iteration.players.numbers()
+                    else iteration.searcher.players.numbers()
                 )
 
     def _limit(self, start: Floats, layer: Layer, weight: float) -> None:
@@ -171,7 +171,7 @@ class DirectControl(OneMeshStepper):
         if len(self.plan.problem._data.obstacles) == 2:
             policy["capped"] = self.iteration.capped
         if isinstance(self.iteration, SearchIteration):
-            policy |= {f"search/{k}": row for k, row in enumerate(self.iteration.players.state)}
+            policy |= self.iteration.searcher.arrays()
         return super()._arrays() | earlier | policy
 
     def state(self) -> dict[str, Floats]:
@@ -185,4 +185,4 @@ class DirectControl(OneMeshStepper):
         self._last_size[:] = state["last_size"]
         if isinstance(self.iteration, SearchIteration):
             self.iteration.trust[:] = state["trust"]
-            self.iteration.steer()
+            self.iteration.searcher.steer()

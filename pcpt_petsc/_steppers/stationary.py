@@ -57,7 +57,7 @@ class Stationary(DirectControl):
         if self.plan.sharpened:
             self._take_back_diffusion(continuation)
         if isinstance(self.iteration, SearchIteration):
-            self.main.policy = self.iteration.best_policy(self.main.values, 0.0)
+            self.main.policy = self.iteration.searcher.best_policy(self.main.values, 0.0)
         self._require_decay()
 
     def state(self) -> dict[str, Floats]:
@@ -81,8 +81,8 @@ class Stationary(DirectControl):
         self.iteration.stopped[main.chain.fixed] = False
         mesh, frame = frames[0]
         if isinstance(self.iteration, SearchIteration) and frame.policy is not None:
-            self.iteration.players.take_up(frame.policy[:, nearest_nodes(mesh, x)])
-            self.iteration.steer()
+            self.iteration.searcher.players.take_up(frame.policy[:, nearest_nodes(mesh, x)])
+            self.iteration.searcher.steer()
         if stop := main.chain.stop(0.0):
             stop.apply(main.values)
             if len(stop.payoffs) == 2:

@@ -62,7 +62,7 @@ class Stepper:
     """`layers` are optimised. `step` goes back one step; with `record` it notes the policy too."""
 
     layers: list[Layer]
-    policy_iterations = 0
+    policy_iterations = stages = 0
 
     def __init__(self, plan: Plan, team: Team) -> None:
         self.plan, self.team = plan, team
@@ -118,7 +118,7 @@ class OneMeshStepper(Stepper):
 
     def __init__(self, plan: Plan, team: Team, chain: Chain | None = None) -> None:
         super().__init__(plan, team)
-        rows = team.rows_of(plan.mesh)
+        rows = team.blocks.rows if team.blocks else team.rows_of(plan.mesh)
         self.main = Layer(chain or Chain(plan.problem, plan.mesh, rows, plan))
         carried = {carried_name(k): Layer(c) for k, c in carried_chains(plan, rows).items()}
         self.main.followers = list(carried.values())

@@ -35,14 +35,21 @@ class Unrolled:
     def images(self, nodes: slice | Ints) -> Ints:
         return self.grid.numbers(self._grid.indices(nodes) + self.offsets)
 
-    def rolled_up(self, part: Part, first: int) -> Part:
-        """A part on the unrolled grid, as links on the original. Its rows count from `first`."""
-        lines = part.lines
+    def rolled_up(self, part: Part, numbers: Ints) -> Part:
+        """A part on the unrolled grid, on the original: steps that wrap become links. `numbers` are
+        the rows' nodes. The part's arrays are overwritten."""
+        lines, grid = part.lines, self._grid
         assert lines
-        links, own = [part.links], self.images(lines.rows + first)
-        for weights, step in ((lines.forward, lines.stride), (lines.backward, -lines.stride)):
-            used = weights > 0
-            links.append(Links(lines.rows[used], own[used] + step, weights[used]))
-        joined, none = joined_links(links), np.zeros(len(own))
+        links, nodes = [part.links], numbers[lines.rows]
+        for weights, sign in ((lines.forward, 1), (lines.backward, -1)):
+            wraps = np.zeros(len(nodes), dtype=bool)
+            for axis in (axis for axis in grid.periodic if lines.direction[axis]):
+                ends = nodes // grid.strides[axis] % grid.shape[axis] + sign * lines.direction[axis]
+                wraps |= (ends < 0) | (ends >= grid.shape[axis])
+            used = np.flatnonzero(wraps & (weights > 0))
+            ends = self.images(nodes[used]) + sign * lines.stride
+            links.append(Links(lines.rows[used], ends, weights[used]))
+            weights[used] = 0.0
+        joined, stride = joined_links(links), int(np.dot(lines.direction, grid.strides))
         rolled = replace(joined, columns=self.originals(joined.columns))
-        return Part(rolled, part.fluxes, replace(lines, forward=none, backward=none))
+        return Part(rolled, part.fluxes, replace(lines, stride=stride))

@@ -23,7 +23,7 @@ _PIECES = (4, 16, 16, 16, 16, 16, 16)
 _LOBATTO = 0.5 + np.array([-1, -(0.2**0.5), 0.2**0.5, 1]) / 2, np.array([1, 5, 5, 1]) / 12
 
 
-def hat_average(function: Callable[[Floats], Floats], grid: Grid, rows: slice) -> Floats:
+def hat_average(function: Callable[[Floats], Floats], grid: Grid, rows: slice | Ints) -> Floats:
     indices = grid.indices(rows)
     ahead, behind = (np.empty(indices.shape) for _ in range(2))
     for axis, i in enumerate(indices):

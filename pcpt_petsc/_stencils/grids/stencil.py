@@ -11,6 +11,7 @@ from ..._arrays import Floats, Ints, Mask
 from ..._mesh.grid import Grid
 from ..rows import Flux, Lines, Part, Side, joined_parts
 from .arms import reaches_a_cut
+from .compact import cross_parts
 from .decomposition import decompose
 from .drift import share_drift
 from .oblique import ObliqueDifference
@@ -22,26 +23,33 @@ _BLOCK = 32_768
 
 class GridStencil:
     """Makes the rows of the `free` nodes among `rows`. `least_upwinding` adds only as much
-    diffusion as monotonicity needs; otherwise a row's drift is either central or one-sided."""
+    diffusion as monotonicity needs; otherwise a row's drift is either central or one-sided.
+    `compact` rows are not monotone if there is a correlation."""
 
-    def __init__(self, grid: Grid, rows: slice, free: Mask, least_upwinding: bool) -> None:
-        self._first, self._unrolled = rows.start, Unrolled(grid) if grid.periodic else None
+    def __init__(
+        self,
+        grid: Grid,
+        rows: slice | Ints,
+        free: Mask,
+        least_upwinding: bool,
+        compact: bool = False,
+    ) -> None:
+        self._numbers = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        self._unrolled = Unrolled(grid) if grid.periodic else None
+        on, offsets = (self._unrolled.grid, self._unrolled.offsets) if self._unrolled else (grid, 0)
         chosen, self._blocks = np.flatnonzero(free), []
         for start in range(0, max(len(chosen), 1), _BLOCK):
-            some, on = (
-                chosen[start : start + _BLOCK],
-                self._unrolled.grid if self._unrolled else grid,
+            some = chosen[start : start + _BLOCK]
+            indices = grid.indices(self._numbers[some]) + offsets
+            self._blocks.append(
+                _Block(on, indices, some, max(grid.shape), least_upwinding, compact)
             )
-            indices = grid.indices(some + rows.start) + (
-                self._unrolled.offsets if self._unrolled else 0
-            )
-            self._blocks.append(_Block(on, indices, some, max(grid.shape), least_upwinding))
 
     def __call__(self, covariance: Floats, drift: Floats, sides: Mapping[str, Side]) -> list[Part]:
         """A part a direction, those of the axes first."""
         parts = self._parts(covariance, drift, sides)
         return (
-            [self._unrolled.rolled_up(part, self._first) for part in parts]
+            [self._unrolled.rolled_up(part, self._numbers) for part in parts]
             if self._unrolled
             else parts
         )
@@ -58,10 +66,16 @@ class GridStencil:
 
 class _Block:
     def __init__(
-        self, grid: Grid, indices: Ints, rows: Ints, cells: int, least_upwinding: bool
+        self,
+        grid: Grid,
+        indices: Ints,
+        rows: Ints,
+        cells: int,
+        least_upwinding: bool,
+        compact: bool,
     ) -> None:
         self._grid, self._rows, self._least_upwinding = grid, rows, least_upwinding
-        self._indices, self._cells = indices, cells
+        self._indices, self._cells, self._compact = indices, cells, compact
         self._ends = [
             [np.flatnonzero(i == end) for end in (0, length - 1)]
             for i, length in zip(self._indices, grid.shape, strict=True)
@@ -71,6 +85,15 @@ class _Block:
     def __call__(self, covariance: Floats, drift: Floats, sides: Mapping[str, Side]) -> list[Part]:
         grid, cell = self._grid, self._cell
         covariance, drift = self._at_free_nodes(covariance), self._at_free_nodes(drift)
+        if self._compact or not any(covariance[i, :i].any() for i in range(grid.dimension)):
+            zeros = np.zeros(len(self._rows))
+            axes = [
+                self._along(a, covariance[a, a] + zeros, drift[a] + zeros, sides)
+                for a in range(grid.dimension)
+            ]
+            return (
+                axes + cross_parts(grid, self._indices, covariance, axes) if self._compact else axes
+            )
         in_cells = covariance / cell / cell[:, None]
         axial, oblique = decompose(in_cells, self._cells)
         variances = axial * cell * cell
