@@ -7,7 +7,10 @@ from ._mesh.simplices import Mesh
 from ._problem.boundary import Dirichlet, FarField, Neumann, StateConstraint
 from ._problem.controls import Ball, ControlBox, Game, Interval
 from ._problem.domain import Box, Spacing
-from ._problem.events import CashFlow, Exercise, Jump
+from ._problem.events import CashFlow, Decision, Exercise, Jump
+from ._problem.interventions import Impulse, Singular
+from ._problem.jumps import Poisson
+from ._problem.markov import Markov
 from ._problem.obstacles import Between
 from ._problem.problem import Problem, Quantity
 from ._problem.regions import Region
@@ -24,22 +27,27 @@ __all__ = [
     "CashFlow",
     "Checkpoint",
     "ControlBox",
+    "Decision",
     "Dirichlet",
     "Exercise",
     "FarField",
     "FileError",
     "Game",
+    "Impulse",
     "Interval",
     "Jump",
+    "Markov",
     "Mesh",
     "Neumann",
     "PcptError",
     "PcptWarning",
+    "Poisson",
     "Problem",
     "ProblemError",
     "Quantity",
     "Region",
     "Simulation",
+    "Singular",
     "Solution",
     "SolverError",
     "Spacing",

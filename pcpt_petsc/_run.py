@@ -29,6 +29,7 @@ from ._solution.regions import marked
 from ._solution.report import Statistics
 from ._solution.solution import Solution
 from ._stencils.sampling import inner_neighbours
+from ._steppers.average import Average
 from ._steppers.direct import DirectControl
 from ._steppers.march import march
 from ._steppers.pcpt import PolicyTimestepping
@@ -49,6 +50,7 @@ _STEPPERS: dict[str, Callable[[Plan, Team], Stepper]] = {
     methods.RUNGE_KUTTA.title: Explicit,
     methods.ADI.title: AlternatingDirections,
     methods.LIMIT.title: Stationary,
+    methods.AVERAGE.title: Average,
 }
 
 
@@ -142,6 +144,23 @@ def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
 
 
 def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
+    if not plan.problem.regimes:
+        return _in_one_state(plan, kept, statistics)
+    width, states = len(plan.problem._parts), []
+    for k in range(width):
+        own = {
+            t: {name: f.at(slice(k, None, width)) for name, f in frames.items()}
+            for t, frames in kept.items()
+        }
+        states.append(_in_one_state(plan, own, statistics))
+    carried = {
+        name: dataclasses.replace(first, regimes=tuple(state.carried[name] for state in states))
+        for name, first in states[0].carried.items()
+    }
+    return dataclasses.replace(states[0], regimes=tuple(states), carried=carried)
+
+
+def _in_one_state(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
     if fixed := [side for side, c in plan.problem._data.conditions.items() if fixes_value(c)]:
         # Where the value is given no control is better than another, so take the one beside it.
         nodes, neighbours = inner_neighbours(plan.mesh, fixed)

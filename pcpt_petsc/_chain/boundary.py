@@ -15,6 +15,7 @@ from .._problem.events import CashFlow, function_of
 from .._problem.functions import NO_CONTROL
 from .._stencils.far_field import far_gradient
 from .._stencils.rows import Flux
+from .._stencils.sampling import nearest_nodes
 from .nodes import Nodes
 
 
@@ -25,11 +26,13 @@ class Boundary:
         varying = {side for side, data in nodes.data.boundary_data.items() if data.varies}
         self.values_vary = bool(varying & nodes.ends.keys())
         self.inflow_varies = bool(varying - (nodes.ends.keys() & nodes.data.conditions.keys()))
+        self.inflow_varies |= bool(varying and nodes.data.jumps)
         flows = (event for event in nodes.problem.events if isinstance(event, CashFlow))
         self._flows = sorted(flows, key=lambda flow: -flow.time)
         self._far_gradients: dict[Any, tuple[int, Any]] = {}
-        # A stationary problem's far gradients, a (d, count) array a regime; see growth.py.
+        # A stationary problem's far gradients, a (d, size) array a regime; see growth.py.
         self.growth: list[Floats] = []
+        self._nearest: dict[bytes, Ints] = {}
 
     def values(self, t: float, q: Any = NO_CONTROL) -> Floats:
         nodes, values = self._nodes, np.empty(len(self.fixed))
@@ -50,8 +53,11 @@ class Boundary:
         amounts, q = [], self._nodes.plan.controls[number]
         for flux in fluxes:
             if flux.side is None:
-                gradient = self._far_gradient(flux.rows, flux.points, number, t)
+                gradient = self._far_gradient(flux.points, number, t)
                 amounts.append((flux.vectors * gradient).sum(axis=0))
+            elif flux.pays_value:
+                value = self._nodes.data.boundary_data[flux.side]
+                amounts.append(flux.vectors[0] * value(flux.points, q, t))
             else:
                 slope = self._nodes.data.boundary_data[flux.side](flux.points, q, t)
                 amounts.append(np.linalg.norm(flux.vectors, axis=0) * slope)
@@ -66,9 +72,9 @@ class Boundary:
         if side in nodes.data.boundary_data:
             return nodes.sign * nodes.data.boundary_data[side].full(points, t=t)
         assert isinstance(nodes.mesh, Grid)
-        return nodes.sign * (
-            nodes.mesh.side_normals(side) * self._far_gradient(rows, points, 0, t)
-        ).sum(axis=0)
+        return nodes.sign * (nodes.mesh.side_normals(side) * self._far_gradient(points, 0, t)).sum(
+            axis=0
+        )
 
     def flows_after(self, t: float) -> int:
         if not self._flows:
@@ -76,11 +82,15 @@ class Boundary:
         later = t + 1e-10 * self._nodes.problem.horizon  # dates are snapped together by this much
         return bisect.bisect_left(self._flows, -later, key=lambda flow: -flow.time)
 
-    def _far_gradient(self, rows: Ints, points: Floats, number: int, t: float) -> Floats:
+    def _far_gradient(self, points: Floats, number: int, t: float) -> Floats:
         """Of the terminal data and the cash flows after t, which are added one at a time."""
         problem, terminal = self._nodes.problem, self._nodes.data.terminal
         if problem.horizon == np.inf:
-            return self.growth[number % len(self.growth)][:, rows] if self.growth else 0 * points
+            if not self.growth:
+                return 0 * points
+            if (place := points.tobytes()) not in self._nearest:
+                self._nearest[place] = nearest_nodes(self._nodes.mesh, points)  # type: ignore[arg-type]
+            return self.growth[number % len(self.growth)][:, self._nearest[place]]
         q = self._nodes.plan.controls[number] if terminal.takes_control else NO_CONTROL
         count = self.flows_after(t)
         key = points.tobytes(), id(q)

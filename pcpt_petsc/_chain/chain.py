@@ -18,27 +18,33 @@ from .._arrays import Floats, Ints, Mask
 from .._errors import ProblemError, SolverError, format_point
 from .._mesh.grid import Grid
 from .._planning.plan import Plan
+from .._problem.events import Decision
 from .._problem.obstacles import bounds_at
 from .._problem.policies import Pointwise
 from .._problem.problem import Problem
 from .._stencils.grids.drift import _solve_semidefinite
 from .._stencils.grids.sharpening import reductions
+from .._stencils.grids.steps import GridStep, weights_by_step
 from .._stencils.grids.weno import limited_bends
+from .._stencils.leaps import Leap
 from .._stencils.matrix import check_monotone, generator
 from .._stencils.rows import Flux, Part
+from .._stencils.sampling import sample
 from .._stencils.stencil import AnyMesh
 from .boundary import Boundary
-from .choices import Move, Payment, Stop, on_date
+from .choices import Happening, Stop, on_date
 from .constraints import Constraints
 from .diffusion import Diffusion
 from .edges import Following
 from .growth import Growth
 from .hamiltonian import Hamiltonian
+from .interventions import Interventions, Moves
+from .jumps import Jumps
 from .nodes import Nodes
 from .running import Discount, Reward
-from .term import Term
+from .term import Gain, Term
 
-TERMS: list[type[Term]] = [Diffusion, Following, Discount, Reward]
+TERMS: list[type[Term]] = [Diffusion, Following, Jumps, Discount, Reward]
 
 
 @dataclass(frozen=True)
@@ -47,16 +53,27 @@ class Rows:
 
     parts: list[Part]
     discount: Floats
+    leaps: tuple[Leap, ...] = ()
 
     @property
     def fluxes(self) -> list[Flux]:
-        return [flux for part in self.parts for flux in part.fluxes]
+        return [flux for each in (self.parts, self.leaps) for part in each for flux in part.fluxes]
+
+    @property
+    def decay(self) -> Floats:
+        """What the parts leave of the diagonal."""
+        return sum((leap.rates for leap in self.leaps), self.discount)
 
     def leaving(self) -> Floats:
-        return sum((part.leaving(len(self.discount)) for part in self.parts), np.zeros(1))
+        rates = [part.leaving(len(self.discount)) for part in self.parts]
+        return sum((leap.rates for leap in self.leaps), sum(rates, np.zeros(1)))
 
     def scaled(self, factors: Floats) -> Rows:
-        return Rows([part.scaled(factors) for part in self.parts], factors * self.discount)
+        parts, leaps = (
+            [p.scaled(factors) for p in self.parts],
+            [p.scaled(factors) for p in self.leaps],
+        )
+        return Rows(parts, factors * self.discount, tuple(leaps))
 
 
 class Chain:
@@ -66,15 +83,19 @@ class Chain:
         self.plan = plan
         self.nodes = nodes = Nodes(problem, mesh, rows, plan)
         self.free = np.flatnonzero(nodes.free)
-        self._terms = [term(nodes) for term in TERMS]
+        self.boundary, self.has_regimes, self.width = Boundary(nodes), plan.has_regimes, 1
+        self._terms = [term(nodes, self.boundary) for term in TERMS if term.is_in(problem)]
         self.mesh, self.rows, self.size, self.count = mesh, rows, mesh.size, nodes.count
-        self.controls, self.sign, self.banded = (
-            plan.controls,
-            nodes.sign,
-            mesh.dimension == 1 and not (getattr(mesh, "periodic", ()) or problem.regions),
+        self.controls, self.sign, self.sharpened = plan.controls, nodes.sign, plan.sharpened
+        led = plan.problem
+        # Whether the matrices that are factorised are tridiagonal.
+        self.banded = mesh.dimension == 1 and not (
+            getattr(mesh, "periodic", ())
+            or led.regions
+            or (plan.method.keyword != "pcpt" and (led.impulses or led.singular))
+            or (led.jumps and not plan.timeline)
         )
-        self.sharpened = plan.sharpened
-        self.boundary, self.has_regimes = Boundary(nodes), plan.has_regimes
+        self.reductions: Floats | None = None
         self.fixed = self.boundary.fixed
         self.may_stop = bool(nodes.data.obstacles)
         self.may_be_stopped = -self.sign in nodes.data.obstacles
@@ -119,17 +140,36 @@ class Chain:
         return self._source_varies or flows(then) != flows(now)
 
     def rows_under(self, number: int, t: float) -> Rows:
+        """Without a time step to damp them, short leaps are best factorised with the rest."""
+        rows = self._rows_under(number, t)
+        if self.plan.timeline or not rows.leaps:
+            return rows
+        folded = [leap.as_part() for leap in rows.leaps]
+        leaps = tuple(leap for leap, part in zip(rows.leaps, folded, strict=True) if not part)
+        return Rows([*rows.parts, *filter(None, folded)], rows.discount, leaps)
+
+    def _rows_under(self, number: int, t: float) -> Rows:
         q = self.control(number, t)
         parts = [part for term in self._terms for part in term.rates(q, t)]
         if not self.plan.compact:
             check_monotone(parts)
         discount = sum(term.discount(q, t) for term in self._terms) * self.nodes.free
-        return Rows(parts, discount + sum(part.exits for part in parts))
+        leaps = tuple(leap for term in self._terms for leap in term.leaps(q, t))
+        return Rows(parts, discount + sum(part.exits for part in parts), leaps)
 
-    def hamiltonian(self, values: Floats, t: float, nodes: Ints) -> Hamiltonian:
+    def hamiltonian(
+        self, values: Floats, t: float, nodes: Ints, more: Sequence[Gain] = ()
+    ) -> Hamiltonian:
         """At some of this rank's nodes, for values on the whole mesh."""
-        gains = [term.gain(values, t, nodes, self.boundary) for term in self._terms]
-        return Hamiltonian(self.nodes, nodes, t, gains, self.constraints)
+        gains = [term.gain(values, t, nodes) for term in self._terms]
+        return Hamiltonian(self.nodes, nodes, t, [*gains, *more], self.constraints)
+
+    def require_controls(self, found: Mask, t: float) -> None:
+        self.constraints.require(found, t)
+
+    def forbidden(self, number: int, t: float) -> Mask:
+        """Where a listed control is not allowed."""
+        return self.allowed(np.full(self.count, number), t) != number
 
     def usual_rates(self) -> Floats:
         """About each node's fastest rate under the listed controls."""
@@ -156,23 +196,36 @@ class Chain:
         not."""
         assert isinstance(self.mesh, Grid)
         if values is None:
-            self.nodes.reductions = None
+            self.reductions = self.nodes.reductions = None
             return
         if self.plan.method.is_staged:
-            self.nodes.bends = self.limited_bends(values)
+            self.bend(self.limited_bends(values))
             return
         new, old = reductions(self.mesh, values)[..., self.rows], self.reductions
         if cutout := self.nodes.cutout:
             new *= cutout.clear[:, None, self.rows]
-        self.nodes.reductions = new if old is None or share == 1 else old + share * (new - old)
+        self.reductions = new if old is None or share == 1 else old + share * (new - old)
+        self.nodes.reductions = self.reductions
+
+    def bend(self, bends: Floats) -> None:
+        self.nodes.bends = bends
+
+    def neighbours(self) -> Ints:
+        """The unknowns before and after each row on each axis of a grid: (d, 2, count)."""
+        grid, width = self.mesh, self.width
+        assert isinstance(grid, Grid)
+        nodes = np.array(
+            [grid.neighbours(axis, self.nodes.numbers) for axis in range(grid.dimension)]
+        )
+        return (nodes[..., None] * width + np.arange(width)).reshape(grid.dimension, 2, -1)
+
+    def weights_by_step(self, rows: Rows) -> dict[GridStep, Floats]:
+        assert isinstance(self.mesh, Grid)
+        return weights_by_step(rows.parts, self.mesh, self.nodes.numbers, self.width)
 
     def limited_bends(self, values: Floats) -> Floats:
         assert isinstance(self.mesh, Grid)
         return limited_bends(self.mesh, values)[..., self.rows]
-
-    @property
-    def reductions(self) -> Floats | None:
-        return self.nodes.reductions
 
     def added_variances(self, rows: Rows) -> Floats:
         """What upwinding adds on each axis of a grid, for a drift down it and up it: (d, 2,
@@ -182,7 +235,7 @@ class Chain:
             assert lines
             added[axis, lines.rows if len(lines.rows) < self.count else slice(None)] = lines.added
         if cutout := self.nodes.cutout:
-            added *= cutout.clear[:, self.rows]
+            added *= np.repeat(cutout.clear[:, self.nodes.rows], self.width, axis=1)
         return np.maximum(np.stack([-added, added], axis=1), 0.0)
 
     def allowed(self, choices: Ints, t: float) -> Ints:
@@ -198,22 +251,26 @@ class Chain:
     def continue_with(self, slopes: Floats) -> None:
         """Sets the outward slopes at `growth.nodes`, a row a regime."""
         growth = self.growth
-        mine, rows = self.nodes.among(growth.nodes)
-        self.boundary.growth = [np.zeros(self.nodes.x.shape) for _ in slopes]
+        self.boundary.growth = [np.zeros((self.mesh.dimension, self.size)) for _ in slopes]
         for gradient, row in zip(self.boundary.growth, slopes, strict=True):
-            np.add.at(gradient.T, rows, (growth.normals * row).T[mine])
+            np.add.at(gradient.T, growth.nodes, (growth.normals * row).T)
         self.source_revision += 1
 
     def generator(self, rows: Rows) -> sp.csr_matrix:
-        """A = discount − rates, so that V_t + max (source − A V) = 0."""
-        return generator(rows.parts, rows.discount, self.rows, self.size)
+        """A = discount − rates, so that V_t + max (source − A V) = 0; but for what leaps bring."""
+        return generator(rows.parts, rows.decay, self.rows, self.size)
 
     def source(self, number: int, t: float, fluxes: Sequence[Flux] = ()) -> Floats:
-        q = self.control(number, t)
-        source = sum(term.source(q, t) for term in self._terms) * self.nodes.free
-        fed, amounts = self.boundary.inflow(fluxes, number, t)
+        source, (fed, amounts) = self.running(number, t), self.inflow(fluxes, number, t)
         source[fed] += amounts
         return source
+
+    def running(self, number: int, t: float) -> Floats:
+        q = self.control(number, t)
+        return sum(term.source(q, t) for term in self._terms) * self.nodes.free
+
+    def inflow(self, fluxes: Sequence[Flux], number: int, t: float) -> tuple[Ints, Floats]:
+        return self.boundary.inflow(fluxes, number, t)
 
     def fixed_values(self, number: int, t: float) -> Floats:
         return self.boundary.values(t, self.controls[number])
@@ -237,27 +294,25 @@ class Chain:
         (paid,) = self.nodes.data.obstacles.values()
         return paid(self.nodes.x[:, stopped], t=t)
 
-    def on_date(
-        self, events: Sequence[Any], t: float, smooth: bool
-    ) -> Iterator[Stop | Payment | Move]:
+    def on_date(self, events: Sequence[Any], t: float, smooth: bool) -> Iterator[Happening]:
         return on_date(self.nodes, events, t, smooth)
+
+    def moves(self, decision: Decision | None = None) -> Moves | None:
+        """The impulses and pushes; or the options of a decision."""
+        has_any = decision or self.nodes.data.impulses or self.nodes.data.pushes
+        return Interventions(self.nodes, decision) if has_any else None
+
+    def read(self, whole: Floats, points: Floats) -> Floats:
+        """The value at a point for each row."""
+        return sample(self.mesh, whole, points)
 
     def check_finite(self, values: Floats, t: float) -> None:
         if not np.isfinite(values).all():
-            where = format_point(self.nodes.x[:, np.isfinite(values).argmin()])
+            where = format_point(self.nodes.x[:, np.isfinite(values).argmin() // self.width])
             raise SolverError(
                 f"The value overflows at x = {where} by t = {t:.6g}. Check for a negative "
                 "discount or huge data, and rescale the problem."
             )
-
-
-def carried_chains(plan: Plan, rows: Any) -> dict[str, Chain]:
-    """Each carried quantity has the problem's rates, and payments of its own."""
-    plain: dict[str, Any] = {"sense": "max", "events": (), "admissible": None}
-    return {
-        name: Chain(quantity._paid_in(plan.problem, **plain), plan.mesh, rows, plan)
-        for name, quantity in plan.carry.items()
-    }
 
 
 def check_step(least_discount: float, step_size: float) -> None:

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._problem.domain import wrapped
-from .._problem.events import CashFlow, Event, Exercise, function_of
-from .._stencils.sampling import sample
+from .._problem.events import CashFlow, Decision, Event, Exercise, function_of
 from .nodes import Nodes
 
 
@@ -36,19 +35,18 @@ class Payment:
 
 @dataclass(frozen=True)
 class Move:
-    nodes: Nodes
     destinations: Floats
 
-    def __call__(self, whole: Floats) -> Floats:
-        """The values before the move, from those on all the mesh after it."""
-        return sample(self.nodes.mesh, whole, self.destinations)
+
+Happening = Stop | Payment | Move | Decision
 
 
-def on_date(
-    nodes: Nodes, events: Sequence[Event], t: float, smooth: bool
-) -> Iterator[Stop | Payment | Move]:
+def on_date(nodes: Nodes, events: Sequence[Event], t: float, smooth: bool) -> Iterator[Happening]:
     problem = nodes.problem
     for event in events:
+        if isinstance(event, Decision):
+            yield event
+            continue
         function = function_of(event, len(nodes.x))
         if isinstance(event, CashFlow):
             yield Payment(nodes.payment(function, t, smooth))
@@ -56,4 +54,4 @@ def on_date(
             yield Stop({problem._stop_sign * nodes.sign: nodes.payment(function, t, smooth=False)})
         else:
             x = wrapped(problem.domain, function.full(nodes.x, t=t))
-            yield Move(nodes, np.clip(x.T, problem.domain.lower, problem.domain.upper).T)
+            yield Move(np.clip(x.T, problem.domain.lower, problem.domain.upper).T)

@@ -14,6 +14,8 @@ from .._planning.meshing import shares_side
 from .._planning.probing import evenly_chosen
 from .._problem.boundary import StateConstraint, Unsteered, least_outflow, variance_across
 from .._problem.controls import Game
+from .._problem.domain import Box
+from .._problem.jumps import JumpLaw
 from .._problem.policies import Mixed, at_points
 from .nodes import Nodes
 
@@ -37,6 +39,11 @@ class Constraints:
                 outward = mesh.side_normals(side) + np.zeros(len(on))  # type: ignore[union-attr]
                 normals[:, rows] = outward[:, mine]
                 self._sides.append((normals, isinstance(condition, StateConstraint)))
+        self._fences = [
+            s
+            for s, c in self._data.conditions.items()
+            if isinstance(c, StateConstraint) and problem.jumps
+        ]
         self._sides += [(normals, True) for normals in _wall_normals(nodes)]
         self._on_side = np.any([normals.any(axis=0) for normals, _ in self._sides], axis=0)
         self._by_reward = (
@@ -53,6 +60,7 @@ class Constraints:
             (self._data.admissible and self._data.admissible.varies)
             or (self._by_reward and self._data.reward.varies)
             or (self._sides and self._data.motion_varies)
+            or (self._fences and self._data.operator_varies)
         )
         self._rounding = 1e-7 if nodes.cutout else _ROUNDING  # a wall's normals are differenced
         self._table: tuple[float, Ints] | None = None
@@ -77,7 +85,21 @@ class Constraints:
                     controls = evenly_chosen(self._nodes.plan.controls, 64)
                     outflow -= least_outflow(data.drift, controls, x[:, on], normals, t)
                 violation[on] += np.maximum(outflow - 1e-15, 0)
+        for law in data.jumps * bool(self._fences):
+            violation += self._leap_out(law, q, t, x)
         return violation * self._nodes.free[nodes]
+
+    def _leap_out(self, law: JumpLaw, q: Any, t: float, x: Floats) -> Floats:
+        """How far beyond a StateConstraint side a jump may end."""
+        domain, marks = self._nodes.plan.problem.domain, law.marks.rule(9)[0]
+        marks = marks[:, np.unique(np.linspace(0, marks.shape[1] - 1, 32).astype(int))]
+        landed, beyond = law.landings(x, marks, q, t, checked=False), np.zeros(x.shape[1])
+        for side in self._fences if isinstance(domain, Box) else ():
+            axis, upper = domain.face(side)  # type: ignore[attr-defined]
+            ends = domain.lower[axis], domain.upper[axis]
+            way = (landed[axis] - ends[upper]) * (2 * upper - 1) - _ROUNDING * (ends[1] - ends[0])
+            beyond = np.maximum(beyond, way.max(axis=0))
+        return beyond * (law.any_rate(x, q, t) > 0)
 
     def is_barred(self, rewards: Floats) -> Mask:
         """In a game, either player's infinity forbids the pair."""
@@ -125,6 +147,8 @@ class Constraints:
                 "Each one drifts or diffuses across the StateConstraint there. Widen the control "
                 "set; or if the process is pushed back at that side, state it as Neumann."
             )
+        if self._fences:
+            cure += " No jump may cross a StateConstraint either: hold `to` inside, by np.clip."
         raise ProblemError(
             f"No control is admissible at x = {format_point(self._nodes.x[:, node])}{when}. {cure}"
         )

@@ -25,8 +25,8 @@ from .term import Gain, Term
 
 
 class Diffusion(Term):
-    def __init__(self, nodes: Nodes) -> None:
-        super().__init__(nodes)
+    def __init__(self, nodes: Nodes, boundary: Boundary) -> None:
+        super().__init__(nodes, boundary)
         self.rows_from = [nodes.data.diffusion, nodes.data.drift]
         self._edges = Edges(nodes, nodes.cutout) if nodes.cutout else None
 
@@ -65,7 +65,7 @@ class Diffusion(Term):
         crosses = any(diffuses_across(data.any_covariance(x, each, t), normals) for each in tried)
         return Side.CUT if crosses else Side.NATURAL
 
-    def gain(self, values: Floats, t: float, nodes: Ints, boundary: Boundary) -> Gain:
+    def gain(self, values: Floats, t: float, nodes: Ints) -> Gain:
         mesh, data = self.nodes.mesh, self.nodes.data
         assert not isinstance(mesh, TurnedGrid)
         numbers = self.nodes.numbers[nodes]
@@ -79,7 +79,7 @@ class Diffusion(Term):
                 mesh,
                 values,
                 numbers,
-                lambda s, at: boundary.slope(s, nodes[at], t),
+                lambda s, at: self.boundary.slope(s, nodes[at], t),
                 limited,
                 bends,
                 edges and (lambda step: edges.changes(step, numbers, values, t)),

@@ -11,11 +11,11 @@ import numpy as np
 
 from .._arrays import Floats, Ints
 from .._planning.probing import Probe, spread_points
+from .._problem.problem import Problem
 from .._stencils.grids.cutout import Crossings, Cutout
 from .._stencils.grids.steps import links_by_step
 from .._stencils.matrix import entry_rows
 from .._stencils.rows import Flux, Links, Part, joined_links
-from .boundary import Boundary
 from .nodes import Nodes
 from .term import Gain, Term
 
@@ -71,6 +71,10 @@ class Edges:
 
 
 class Following(Term):
+    @staticmethod
+    def is_in(problem: Problem) -> bool:
+        return bool(problem.regions)
+
     def rates(self, q: Any, t: float) -> list[Part]:
         return [self._part] if self.nodes.walled.size else []
 
@@ -88,5 +92,5 @@ class Following(Term):
         donors = cutout.donors[nodes.numbers[nodes.walled]]
         return Part(Links(nodes.walled, donors, np.full(len(donors), rate)))
 
-    def gain(self, values: Floats, t: float, nodes: Ints, boundary: Boundary) -> Gain:
+    def gain(self, values: Floats, t: float, nodes: Ints) -> Gain:
         return lambda q, x, some: np.zeros(1)

@@ -7,6 +7,8 @@ from typing import Any
 
 from .._arrays import Floats, Ints
 from .._problem.functions import UserFunction
+from .._problem.problem import Problem
+from .._stencils.leaps import Leap
 from .._stencils.rows import Part
 from .boundary import Boundary
 from .nodes import Nodes
@@ -23,11 +25,19 @@ class Term:
     rows_from: Sequence[UserFunction] = ()
     source_from: Sequence[UserFunction] = ()
 
-    def __init__(self, nodes: Nodes) -> None:
-        self.nodes = nodes
+    def __init__(self, nodes: Nodes, boundary: Boundary) -> None:
+        self.nodes, self.boundary = nodes, boundary
+
+    @staticmethod
+    def is_in(problem: Problem) -> bool:
+        return True
 
     def rates(self, q: Any, t: float) -> list[Part]:
         """Rates ≥ 0 from the free nodes to other nodes."""
+        return []
+
+    def leaps(self, q: Any, t: float) -> list[Leap]:
+        """Rates ≥ 0 to nodes that may be far away."""
         return []
 
     def discount(self, q: Any, t: float) -> Floats | float:
@@ -37,7 +47,7 @@ class Term:
         """What the maximiser earns in a unit of time."""
         return 0.0
 
-    def gain(self, values: Floats, t: float, nodes: Ints, boundary: Boundary) -> Gain:
+    def gain(self, values: Floats, t: float, nodes: Ints) -> Gain:
         """Its share of source − A·values at these nodes, for a search. `values` is whole."""
         raise NotImplementedError
 

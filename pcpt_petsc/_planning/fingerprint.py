@@ -128,7 +128,7 @@ def _samples(problem: Problem, request: Request) -> list[Any]:
         samples += [obstacle(x, t=t) for t in times(obstacle.varies)]
     for shape in data.shapes:
         samples += [type(shape.rule).__name__, shape.level(x)]
-    for event in problem.events:
+    for event in (e for e in problem.events if type(e).__name__ != "Decision"):
         samples += [
             type(event).__name__,
             event.time,

@@ -72,6 +72,11 @@ def check_within(part: Any, whole: Domain) -> None:
             f"A control's mesh, or the reference, must be a {whole.dimension}D mesh, or a Box if "
             f"the domain is one; not {part!r}."
         )
+    ends = [[(box.lower[a], box.upper[a]) for a in box.periodic] for box in (part, whole)]
+    if part.periodic != whole.periodic or ends[0] != ends[1]:
+        raise ProblemError(
+            f"{part} must wrap on the same axes as the domain, and with its periods."
+        )
     if not whole.contains(np.array([part.lower, part.upper]).T).all():
         raise ProblemError(f"{part} reaches outside the problem's domain. Enlarge the domain.")
 
@@ -112,7 +117,7 @@ def problem_on(mesh: AnyMesh, problem: Problem) -> Problem:
         return problem if mesh is domain else replace(problem, domain=mesh)
     if isinstance(mesh, TurnedGrid) or (mesh.lower, mesh.upper) == (domain.lower, domain.upper):
         return problem
-    conditions = problem._data.conditions
+    conditions = problem._sides
     for side, condition in conditions.items():
         if not (shares_side(mesh, domain, side) or isinstance(condition, FarField)):
             conditions[side] = FarField()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .._errors import ProblemError
 from .._mesh.simplices import Mesh
@@ -24,7 +24,8 @@ LIMITED, SEARCH = 'upwinding="limited"', "a search"
 RK, SOLVER = 'stepping="rk"', "a linear solver"
 MESH, WRAP, REGIONS = "an unstructured mesh", "a periodic axis", "a Region"
 _ANY_DOMAIN = {MESH, WRAP, REGIONS}
-_IMPLICIT = _ANY_DOMAIN | {SOLVER}
+MOVES, MEAN = "impulses= or singular=", 'horizon="average"'
+_IMPLICIT = _ANY_DOMAIN | {SOLVER, MOVES}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Method:
     step: Callable[[costs.Size], costs.Step]
     only_for: set[str] = field(default_factory=set)
     why_not: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def is_stationary(self) -> bool:
+        return FINITE not in self.solves
 
     @property
     def is_staged(self) -> bool:
@@ -101,7 +106,13 @@ ADI = Method(
     "adi", "ADI", "adi", 2, False, {FINITE, GAME, CARRY, LIMITED, SEARCH},
     costs.alternating, why_not=_DIRECT_LIMITS,
 )  # fmt: skip
-METHODS = PCPT, SYSTEM, DIRECT, DIRECT_BDF2, EXPLICIT, RUNGE_KUTTA, ADI, LIMIT
+AVERAGE = replace(
+    LIMIT,
+    name="stationary-average",
+    title="policy iteration for the average",
+    solves=LIMIT.solves ^ {STATIONARY, MEAN},
+)
+METHODS = PCPT, SYSTEM, DIRECT, DIRECT_BDF2, EXPLICIT, RUNGE_KUTTA, ADI, LIMIT, AVERAGE
 
 REFLECTED_SPLIT = (
     "Splitting by direction is not consistent where a correlated diffusion is reflected. "
@@ -112,7 +123,8 @@ REFLECTED_SPLIT = (
 def needs_of(problem: Problem, request: Request) -> list[str]:
     needs = {
         FINITE: problem.horizon < math.inf,
-        STATIONARY: problem.horizon == math.inf,
+        STATIONARY: problem.horizon == math.inf and not problem._averages,
+        MEAN: problem._averages,
         GAME: isinstance(problem.controls, Game) and not request.search,
         SEARCH: request.search,
         LIMITED: request.upwinding == "limited",
@@ -127,6 +139,7 @@ def needs_of(problem: Problem, request: Request) -> list[str]:
         MESH: isinstance(problem.domain, Mesh),
         WRAP: getattr(problem.domain, "periodic", ()),
         REGIONS: problem.regions,
+        MOVES: problem.impulses or problem.singular,
     }
     return [need for need, present in needs.items() if present]
 
@@ -186,25 +199,18 @@ def check_combination(problem: Problem, request: Request) -> None:
         and any(isinstance(each, Mesh) for each in domains),
         'solver="split" is for timestepping by "pcpt" on a Box.': SPLIT in needs
         and any(isinstance(each, Mesh) for each in listed or [domain]),
-        "With switching_costs, a regime cannot be forbidden by admissible= or a StateConstraint. "
-        "Make it dear there through its reward.": REGIMES in needs and problem._data.restricts,
         'upwinding="limited" needs a Box, and no switching_costs.': LIMITED in needs
         and (REGIMES in needs or not isinstance(domain, Box)),
-        'A periodic axis needs the shared mesh, and solver="lu" or "krylov".': bool(
-            getattr(domain, "periodic", ())
-        )
-        and (own or SPLIT in needs),
-        'A Region needs grids that are not turned, and solver="lu" or "krylov".': problem.regions
-        and (
-            SPLIT in needs
-            or request.meshes == "turned"
-            or any(isinstance(each, Mesh) for each in domains)
-        ),
+        "Turned grids can neither wrap nor follow a Region. Use the shared grid.": request.meshes
+        == "turned"
+        and {WRAP, REGIONS} & {*needs},
+        "A Region is cut out of grids. Give every control a Box.": problem.regions
+        and any(isinstance(each, Mesh) for each in domains),
         "start= is for a stationary problem. Leave it out.": request.start is not None
-        and STATIONARY not in needs,
+        and FINITE in needs,
         REFLECTED_SPLIT: SPLIT in needs
         and isinstance(domain, Box)
-        and not Probe(problem).may_split(),
+        and Probe(problem).reflects_a_correlation(),
     }
     for message, refused in refusals.items():
         if refused:

@@ -27,7 +27,7 @@ from .._stencils.grids.cutout import Cutout
 from .._stencils.stencil import AnyMesh
 from . import costs
 from .meshing import cell_counts, check_within, mesh_on, own_meshes
-from .methods import ADI, LIMIT, Method, able_methods, needs_of
+from .methods import ADI, Method, able_methods, needs_of
 from .probing import Probe
 from .regions import cutout_of
 from .request import Request
@@ -94,7 +94,7 @@ class Plan:
 
 def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[Any, Any]) -> Plan:
     method = able_methods(problem, request, request.method or "pcpt")[0]
-    if request.steps is None and method is not LIMIT:
+    if request.steps is None and not method.is_stationary:
         raise ProblemError("Say how many time steps to take: pass steps=, or tol=.")
     if not (request.search or is_bounded(problem.controls)):
         raise ProblemError(
@@ -104,7 +104,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
     table = discretise(problem.controls, 2 if request.search else request.controls)
     controls = [q for row in table for q in row]
     request = replace(request, grading=request.grading or (2.0 if method.order == 2 else 1.0))
-    timeline = None if method is LIMIT else Timeline(problem, request)
+    timeline = None if method.is_stationary else Timeline(problem, request)
 
     domain = problem.domain if request.reference is None else request.reference
     if request.reference is not None:
@@ -127,7 +127,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         dimension=mesh.dimension,
         controls=sum(space.size for space in spaces) or len(controls),
         solver=solver,
-        layers=1 + len(request.carry),
+        layers=(1 + len(request.carry)) * len(problem._parts),
         frames=timeline.frames if timeline else 1,
         correlated=mesh.dimension > 1 and probe.is_correlated(mesh),
         stages=10.0,
@@ -163,9 +163,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         controls=controls,
         inner=1 if spaces else len(table[0]),
         spaces=spaces,
-        start=[part._history for part in request.start.regimes or [request.start]]
-        if request.start
-        else [],
+        start=[part._history for part in request.start._leaves] if request.start else [],
         deadline=request.deadline,
         switches=np.broadcast_to(request.switching_cost, (len(controls),) * 2)
         if problem.switching_costs is None
@@ -176,7 +174,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         least_upwinding=record.upwinding != "full",
         sharpened=record.upwinding == "limited",
         compact=method is ADI and probe.suits_compact_rows,
-        blocks=_blocks(method, request, mesh, row_ranks),
+        blocks=() if problem._leaps else _blocks(method, request, mesh, row_ranks),
         elements=request.operator == "elements",
         through_reference=not request.own_meshes or record.transfer == "reference",
         interpolation=str(record.interpolation),
@@ -206,7 +204,9 @@ def _blocks(method: Method, request: Request, mesh: Grid | Mesh, ranks: int) -> 
 
 
 def _why(method: Method, problem: Problem, request: Request) -> str:
-    decisive = [n for n in needs_of(problem, request) if n in method.only_for or method is LIMIT]
+    decisive = [
+        n for n in needs_of(problem, request) if n in method.only_for or method.is_stationary
+    ]
     if decisive:
         return f"{method.title}, which {decisive[0]} needs"
     return f"{method.title}, {'as asked' if request.method else 'the default at a given size'}"

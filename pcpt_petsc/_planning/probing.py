@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,6 +28,7 @@ class Probe:
 
     def __init__(self, problem: Problem, controls: Sequence[Any] = ()) -> None:
         self.problem, self.data = problem, problem._data
+        self._regimes = [part._data for part in evenly_chosen(problem._parts, 5)]
         listed = controls or [q for row in discretise(problem.controls, 2) for q in row]
         self.controls = evenly_chosen(listed, _MOST_CONTROLS)
         if not (controls or isinstance(problem.controls, tuple)):
@@ -52,7 +54,11 @@ class Probe:
     @property
     def is_linear(self) -> bool:
         """But for an obstacle. Then any scheme that is consistent and stable converges."""
-        return isinstance(self.problem.controls, tuple) and len(self.problem.controls) == 1
+        return (
+            isinstance(self.problem.controls, tuple)
+            and len(self.problem.controls) == 1
+            and not self.problem._intervenes
+        )
 
     @cached_property
     def may_keep_jumps(self) -> bool:
@@ -96,20 +102,40 @@ class Probe:
         return bool((by_control == by_control[0]).all() and np.linalg.eigvalsh(scaled).min() > 0.02)
 
     def covariances(self, x: Floats) -> Floats:
-        """Shape (controls × times, d, d, n)."""
-        return self._each(self.data.any_covariance, x)
+        """Shape (controls × times × regimes, d, d, n)."""
+        return self._each(lambda data: data.any_covariance, x)
 
     def drifts(self, x: Floats) -> Floats:
-        return self._each(self.data.drift.unchecked, x)
+        return self._each(lambda data: data.drift.unchecked, x)
 
     def discounts(self, x: Floats) -> Floats:
-        return self._each(self.data.discount.unchecked, x)
+        return self._each(lambda data: data.discount.unchecked, x)
+
+    def jump_variances(self, x: Floats) -> Floats:
+        """The largest of rate · (mean square jump), shape (d, n)."""
+
+        def variances(data: Any, x: Floats, q: Any, t: float) -> Floats:
+            total = np.zeros(x.shape)
+            for law in data.jumps:
+                marks, chances = law.marks.rule(17)
+                moves = law.landings(x, marks, q, t, checked=False) - x[:, None]
+                total += law.any_rate(x, q, t) * (chances @ moves**2)
+            return total
+
+        if not self.problem.jumps:
+            return np.zeros(x.shape)
+        return self._each(lambda data: functools.partial(variances, data), x).max(axis=0)
 
     def _each(self, coefficient: Any, x: Floats) -> Floats:
         """What is not finite counts as 0: the solve reports it, if it is ever used."""
         zeros = np.zeros(x.shape[1])
         with np.errstate(all="ignore"):
-            values = [coefficient(x, q, t) + zeros for q in self.controls for t in self.times]
+            values = [
+                coefficient(data)(x, q, t) + zeros
+                for q in self.controls
+                for t in self.times
+                for data in self._regimes
+            ]
         return np.nan_to_num(values, posinf=0.0, neginf=0.0)
 
     def variances(self, x: Floats) -> Floats:
@@ -145,7 +171,12 @@ class Probe:
 
     def repeats(self, mesh: Grid | Mesh) -> bool:
         """Whether the coefficients, measured in cells, seem to be the same all over a grid."""
-        if isinstance(mesh, Mesh) or self.data.restricts or self.problem.regions:
+        if (
+            isinstance(mesh, Mesh)
+            or self.data.restricts
+            or self.problem.regions
+            or self.problem._leaps
+        ):
             return False
         nodes = self._spread_nodes(mesh)[:16]
         x, cell = mesh.points(nodes), mesh.cell_sizes(mesh.indices(nodes))
@@ -182,16 +213,18 @@ class Probe:
         return max((math.sqrt(abs(a * b)) for a, b in directions), default=1.0)
 
     def may_split(self) -> bool:
-        """Directions cannot be split where a correlated diffusion is reflected."""
-        reflects = any(
-            isinstance(c, Neumann) and not isinstance(c, StateConstraint)
-            for c in self.data.conditions.values()
-        )
+        """Lines that wrap or meet a region can be split too, but no faster than by LU."""
         box = self.problem.domain
-        return (
-            isinstance(box, Box)
-            and not (box.periodic or self.problem.regions)
-            and not (reflects and self.is_correlated(Grid.on(box, [8] * box.dimension)))
+        plain = isinstance(box, Box) and not (box.periodic or self.problem.regions)
+        return plain and not self.reflects_a_correlation()
+
+    def reflects_a_correlation(self) -> bool:
+        """Directions cannot be split then."""
+        sides, box = self.data.conditions.values(), self.problem.domain
+        reflects = any(isinstance(c, Neumann) and not isinstance(c, StateConstraint) for c in sides)
+        reflects |= not all(shape.is_target for shape in self.data.shapes)
+        return reflects and self.is_correlated(
+            Grid.on(Box(box.lower, box.upper), [8] * box.dimension)
         )
 
 

@@ -23,7 +23,7 @@ from . import costs
 from .features.sources import Role
 from .fitting import fitted_box, narrowest, time_marks, usual_cell
 from .meshing import cell_counts
-from .methods import ADI, LIMIT, SPLIT, Method, able_methods
+from .methods import ADI, SPLIT, Method, able_methods
 from .probing import Probe, spread_points, with_plain_spacing
 from .request import Request
 from .spacing import graded_box, neighbourhood
@@ -186,7 +186,11 @@ class Schedule:
         # A jump leaves an O(h) error that depends on where it falls in a cell or a step. A free
         # boundary that stands still, or a kink that is moved between meshes, leaves an O(h²) one.
         may_stop = problem.obstacle is not None or problem.switching_costs is not None
-        still = (may_stop and self.method is LIMIT) or curved
+        # So do destinations that are interpolated.
+        lands = problem._intervenes or any(
+            not law.marks.is_continuous for law in problem._data.jumps
+        )
+        still = (may_stop and self.method.is_stationary) or curved or lands
         jumping = bool(rough) or self.survey.in_time.erratic
         self.erratic_order = 1.0 if jumping else 2.0 if still or self.known_orders else None
         # Nested levels could all misplace it alike, so each gets a few more cells.
@@ -194,7 +198,7 @@ class Schedule:
 
     def _choose_steps(self) -> None:
         self._steps = self._base_steps = 1
-        if self.method is LIMIT:
+        if self.method.is_stationary:
             return
         problem, box, points = self.problem, self.problem.domain, self.survey.points
         dates = {0.0, problem.horizon, *problem.breaks, *(event.time for event in problem.events)}
@@ -231,7 +235,7 @@ class Schedule:
         term: under splitting its constant can depend on the cells."""
         return (
             request.stepping != "bdf2"
-            and self.method is not LIMIT
+            and not self.method.is_stationary
             and not (self.base.own_meshes or self.method.is_staged)
         )
 
@@ -255,7 +259,7 @@ class Schedule:
     def steps(self, level: int) -> int:
         return (
             1
-            if self.method is LIMIT
+            if self.method.is_stationary
             else self._base_steps * self.multiple(level) ** self._time_power
         )
 
@@ -295,7 +299,15 @@ class Schedule:
         solver = request.solver or costs.unsplit_solver(
             d, nodes, controls, steps if reused else 1, 1
         )
-        size = costs.Size(nodes, d, controls, solver, 1 + len(request.carry), 2, self.correlated)
+        size = costs.Size(
+            nodes,
+            d,
+            controls,
+            solver,
+            (1 + len(request.carry)) * len(self.problem._parts),
+            2,
+            self.correlated,
+        )
         if self.method.is_staged:
             size = replace(
                 size,
@@ -305,7 +317,7 @@ class Schedule:
                 sharpened=request.upwinding == "limited",
             )
         step = self.method.step_cost(request.search)
-        once = self._seconds(costs.Cost(step, size), 4 if self.method is LIMIT else steps)
+        once = self._seconds(costs.Cost(step, size), 4 if self.method.is_stationary else steps)
         return once * (3 if self.extrapolates_in_time(request) else 1)
 
     def usual_seconds(self) -> float:

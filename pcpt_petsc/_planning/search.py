@@ -35,7 +35,7 @@ def takes_arrays(problem: Problem) -> bool:
         x = domain.nodes[np.linspace(0, len(domain.nodes) - 1, _POINTS).astype(int)].T
     t = 0.37 * problem.horizon if problem.horizon < np.inf else 0.0
     try:
-        for function in problem._data.controlled:
+        for function in (f for part in problem._parts for f in part._data.controlled):
             together = function.unchecked(x, policy, t) + np.zeros(_POINTS)
             for k in range(0, _POINTS, 2):
                 alone = function.unchecked(x, policy.single(k), t) + np.zeros(_POINTS)

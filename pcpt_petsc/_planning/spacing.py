@@ -48,7 +48,10 @@ def graded_box(probe: Probe, box: Box, points: Floats, draws: bool) -> tuple[Box
 def neighbourhood(probe: Probe, points: Floats, reach: float) -> Floats:
     """The corners of the part of the domain within `reach` spreads of the points."""
     domain, (least, most) = probe.problem.domain, (points.min(axis=1), points.max(axis=1))
-    margin = reach * _spreads(probe, (least + most) / 2, np.subtract(domain.upper, domain.lower))
+    extents = np.subtract(domain.upper, domain.lower)
+    # Jumps and moves may go anywhere.
+    anywhere = reach > 4 and (probe.problem.jumps or probe.problem._intervenes)
+    margin = extents if anywhere else reach * _spreads(probe, (least + most) / 2, extents)
     return np.clip([least - margin, most + margin], domain.lower, domain.upper)
 
 
@@ -62,6 +65,8 @@ def _spreads(probe: Probe, centre: Floats, extents: Floats) -> Floats:
     spreads = np.hypot(
         np.sqrt(probe.variances(x) * time), np.abs(probe.drifts(x)).max(axis=0) * time
     )[:, 0]
+    # Jumps leave kinks as they are, so they count only where little else moves the state.
+    spreads = np.maximum(spreads, np.sqrt(probe.jump_variances(x) * time)[:, 0] / 4)
     return np.where(spreads > 0, np.clip(spreads, 1e-6 * extents, extents / 3), extents / 8)
 
 

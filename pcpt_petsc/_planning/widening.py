@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,11 @@ from .._arrays import Floats
 from .._mesh.axis import from_even, to_even, to_scale, with_width
 from .._mesh.grid import Grid
 from .._problem.boundary import FarField, diffuses_across
+from .._problem.controls import discretise
 from .._problem.domain import Box, Spacing
-from .probing import Probe
+from .._problem.events import Decision
+from .._problem.interventions import Options
+from .probing import Probe, evenly_chosen
 
 # On a log axis, a cut moves by at most e to this power.
 _MOST_LOG = 7.0
@@ -30,11 +34,30 @@ def cut_sides(probe: Probe, domain: Any) -> list[str]:
             x, normals = mesh.points(mesh.side_nodes(side)), mesh.side_normals(side)
             if (
                 condition.value is not None
+                or _is_leapt_over(probe, x, normals)
                 or (probe.drifts(x) * normals).sum(axis=1).max() > 0
                 or any(diffuses_across(c, normals) for c in probe.covariances(x))
             ):
                 sides.append(side)
     return sides
+
+
+def _is_leapt_over(probe: Probe, x: Floats, normals: Floats) -> bool:
+    """Whether a jump, an impulse or a push would go out from these points of a side."""
+    ways = []
+    for part in probe.problem._parts:
+        data, t = part._data, probe.times[0]
+        ways += [push.direction.unchecked(x, t=t) for push in data.pushes]
+        for law, q in itertools.product(data.jumps, probe.controls):
+            landed = law.landings(x, law.marks.rule(9)[0], q, t, checked=False)
+            ways += list(landed.swapaxes(0, 1) - x)
+        dated = [
+            Options("a Decision", e, len(x), 1.0) for e in part.events if isinstance(e, Decision)
+        ]
+        for options in (*data.impulses, *dated[:4]):
+            choices = options.listed or [row[0] for row in discretise(options.choices, 2)]
+            ways += [options.to.unchecked(x, z, t) - x for z in evenly_chosen(choices, 16)]
+    return any(np.nanmax((way * normals).sum(axis=0)) > 0 for way in ways)
 
 
 def widened(

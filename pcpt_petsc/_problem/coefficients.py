@@ -13,6 +13,9 @@ from .._errors import ProblemError
 from .boundary import Neumann, StateConstraint, conditions_by_side, fixes_value
 from .domain import lie_on
 from .functions import ANY_LENGTH, UserFunction
+from .interventions import Options, Push
+from .jumps import JumpLaw
+from .markov import Departures
 from .obstacles import obstacles_by_sign
 from .regions import Shape, within_any
 
@@ -20,9 +23,9 @@ _ROUNDING = 1e-10
 
 
 class Coefficients:
-    """Made from a Problem's fields, by name."""
+    """Made from a Problem's fields, by name. Within a Markov regime, it has `departures`."""
 
-    def __init__(self, fields: Mapping[str, Any]) -> None:
+    def __init__(self, fields: Mapping[str, Any], departures: Departures | None = None) -> None:
         domain, d = fields["domain"], fields["domain"].dimension
         self.conditions = conditions_by_side(fields["boundary"], domain)
         # Where the value is given, the equation is not needed.
@@ -61,8 +64,23 @@ class Coefficients:
             if (data := condition.slope if isinstance(condition, Neumann) else condition.value)
             is not None
         }
+        self.departures = departures
+        self.jumps = [JumpLaw(k, each, d, at_ends) for k, each in enumerate(fields["jumps"])]
+        # Those of the rates to far nodes.
+        self.leaping = [f for law in self.jumps for f in law.functions]
+        self.leaping += departures.functions if departures else []
+        sign = -1.0 if fields["sense"] == "min" else 1.0
+        self.impulses = [
+            Options(f"impulses[{k}]", each, d, sign) for k, each in enumerate(fields["impulses"])
+        ]
+        self.pushes = [
+            Push(f"singular[{k}]", each, d, sign) for k, each in enumerate(fields["singular"])
+        ]
+        self.moves_vary = any(k.varies for k in self.impulses) or any(k.varies for k in self.pushes)
         self.motion_varies = self.diffusion.varies or self.drift.varies
-        self.operator_varies = self.motion_varies or self.discount.varies
+        self.operator_varies = self.motion_varies or any(
+            f.varies for f in (self.discount, *self.leaping)
+        )
         others = self.reward, self.admissible, *self.boundary_data.values()
         self.data_vary = any(f.varies for f in filter(None, others))
 
@@ -76,7 +94,11 @@ class Coefficients:
     @property
     def controlled(self) -> list[UserFunction]:
         functions = self.diffusion, self.drift, self.discount, self.reward, self.admissible
-        return [function for function in functions if function and function.takes_control]
+        return [
+            function
+            for function in (*functions, *self.leaping)
+            if function and function.takes_control
+        ]
 
     def motion(self, x: Floats, q: Any, t: float) -> tuple[Floats, Floats]:
         """The covariance and the drift, unchecked: a control on trial need not make sense."""

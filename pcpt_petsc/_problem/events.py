@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .functions import UserFunction
+from .interventions import as_choices
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,20 @@ class Jump:
     to: Any
 
 
-Event = CashFlow | Exercise | Jump
+@dataclass(frozen=True)
+class Decision:
+    """An Impulse that is on offer at `time` alone. It need not be taken."""
+
+    time: float
+    to: Any
+    reward: Any = 0.0
+    choices: Any = (None,)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "choices", as_choices(self))
+
+
+Event = CashFlow | Exercise | Jump | Decision
 
 
 def function_of(event: Event, dimension: int = 0) -> UserFunction:
@@ -41,4 +55,5 @@ def function_of(event: Event, dimension: int = 0) -> UserFunction:
         return UserFunction("a CashFlow's amount", event.amount)
     if isinstance(event, Exercise):
         return UserFunction("an Exercise's payoff", event.payoff)
+    assert isinstance(event, Jump)
     return UserFunction("a Jump's `to`", event.to, shape=(dimension,))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from .._mesh.grid import Grid
@@ -9,6 +11,7 @@ from .._planning.probing import evenly_chosen
 from .._planning.survey import Survey
 from .._problem.boundary import StateConstraint
 from .._solution.solution import Solution
+from .states import by_state
 from .steering import motion_at
 
 _FINER = 64
@@ -29,9 +32,11 @@ def grade_toward_binding_sides(survey: Survey, coarse: Solution) -> None:
         (axis, upper), nodes = grid.face(side), grid.side_nodes(side)
         inner, z = grid.neighbours(axis, nodes)[1 - upper], grid.axes[axis][:: 1 - 2 * upper]
         further = grid.neighbours(axis, inner)[1 - upper]
-        for t in evenly_chosen(coarse.times, 3):
+        for (problem, own), t in itertools.product(
+            by_state(survey.problem, coarse), evenly_chosen(coarse.times, 3)
+        ):
             on, beside, beyond = (
-                motion_at(survey.problem, coarse, some, t)[1][axis] * (2 * upper - 1)
+                motion_at(problem, own, some, t)[1][axis] * (2 * upper - 1)
                 for some in (nodes, inner, further)
             )
             arrives = beside > np.maximum(beyond, 0) * abs((z[1] - z[0]) / (z[2] - z[0])) ** 0.8

@@ -30,6 +30,8 @@ def implied_bounds(probe: Probe, solution: Solution) -> tuple[float, float]:
         pays_on_the_way
         or data.obstacles
         or data.shapes
+        or problem._leaps
+        or problem._intervenes
         or problem.horizon == math.inf
         or callable(problem.discount)
     ):
@@ -71,5 +73,6 @@ def respecting_obstacle(problem: Problem, solution: Solution) -> Solution:
         bounds = bounds_at(obstacles, x, t)
         values = np.clip(frame.values, bounds.get(1, -np.inf), bounds.get(-1, np.inf))
         frames[t] = replace(frame, values=np.where(cut_out, frame.values, values))
-    regimes = tuple(respecting_obstacle(problem, part) for part in solution.regimes)
+    own = problem._parts if problem.regimes else [problem] * len(solution.regimes)
+    regimes = tuple(map(respecting_obstacle, own, solution.regimes))
     return replace(solution, _history=History(history.mesh, frames), regimes=regimes)

@@ -13,18 +13,22 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
-from .._chain.chain import Chain
 from .._chain.hamiltonian import FORBIDDEN, Hamiltonian
+from .._chain.markov import chain_of
+from .._chain.stacking import all_unknowns, side_by_side
 from .._planning.listing import Listing
 from .._planning.probing import evenly_chosen
 from .._planning.search import takes_arrays
 from .._problem.boundary import StateConstraint
 from .._problem.controls import Game, discretise
+from .._problem.markov import ByRegime
 from .._problem.policies import Pointwise, stacked
 from .._problem.problem import Problem
+from .._solution.history import Frame
 from .._stencils.sampling import nearest_nodes
 from .extrapolation import distance
 from .levels import Levels
+from .states import by_state
 
 _SAFETY = 1.5
 _MOST_TIMES = 8
@@ -43,18 +47,20 @@ class Gains:
         self._coarse = levels.level(min(levels.coarse, level))._history.mesh
         self._x = self._coarse.points()
         nodes, self._places = np.unique(nearest_nodes(mesh, self._x), return_inverse=True)
-        chain = Chain(plan.problem, mesh, slice(0, mesh.size), plan)
-        self._inside = np.isin(np.arange(mesh.size), chain.free)
+        chain = chain_of(plan.problem, mesh, slice(0, mesh.size), plan)
+        self._width = width = chain.width
+        nodes, self._places = (all_unknowns(each, width) for each in (nodes, self._places.ravel()))
+        self._inside = np.isin(np.arange(chain.size), chain.free)
         for side, condition in stated._data.conditions.items():
             if side in mesh.sides and not isinstance(condition, StateConstraint):
-                self._inside[mesh.side_nodes(side)] = False
+                self._inside[all_unknowns(mesh.side_nodes(side), width)] = False
         most = int(np.clip(3e5 * self._in_arrays / len(nodes), 400, 3000))
         pools = (listing or Listing.evenly(stated.controls, 2)).pools(most)
         self._tables = [discretise(pool, None) for pool in pools]
         self._times = evenly_chosen(solution.times[:-1] or solution.times, _MOST_TIMES)
         self._gains, self._best = [], []
         for t in self._times:
-            frame = solution._history.frames[t]
+            frame = _joined([own._history.frames[t] for _, own in by_state(plan.problem, solution)])
             if plan.sharpened:
                 chain.sharpen(chain.sign * frame.values)
             hamiltonian = chain.hamiltonian(chain.sign * frame.values, t + plan.after(t), nodes)
@@ -103,7 +109,7 @@ class Gains:
         """For each pool, the best controls at the nodes in a box."""
         near = ((corners[0, :, None] <= self._x) & (self._x <= corners[1, :, None])).all(axis=0)
         near[nearest_nodes(self._coarse, self._levels.points)] = True
-        found = []
+        near, found = np.repeat(near, self._width), []
         for k, table in enumerate(self._tables):
             numbers = np.unique(np.concatenate([best[k][0][near] for best in self._best]))
             found.append([table[n // len(table[0])][n % len(table[0])] for n in numbers])
@@ -114,13 +120,18 @@ class Gains:
         problem, request = levels.schedule.plain_request(levels.coarse)
         if not gains.any() or gains.max() * problem.horizon < levels.job.tol / 100:
             return float(gains.max() * min(problem.horizon, 1e300) * np.max(levels.job.weights))
-        reward, times = problem._data.reward, np.array(self._times)
+        times = np.array(self._times)
 
-        def bonus(x: Floats, q: Any, t: float) -> Any:
-            gain = gains[np.abs(times - t).argmin(), nearest_nodes(self._coarse, x)]
-            return reward.call(x, q, t) + problem._sign * gain
+        def with_bonus(state: int, part: Problem) -> Any:
+            def bonus(x: Floats, q: Any, t: float) -> Any:
+                nodes = nearest_nodes(self._coarse, x) * self._width + state
+                gain = gains[np.abs(times - t).argmin(), nodes]
+                return part._data.reward.call(x, q, t) + problem._sign * gain
 
-        paid = bonus if problem.horizon < math.inf else lambda x, q: bonus(x, q, 0.0)
+            return bonus if problem.horizon < math.inf else lambda x, q: bonus(x, q, 0.0)
+
+        each = tuple(with_bonus(*pair) for pair in enumerate(problem._parts))
+        paid = ByRegime(each) if problem.regimes else each[0]
         plain = levels.plain(levels.coarse)
         if len(plain.controls) > 24 and not request.search:  # a few will do to weigh the gain
             problem = replace(problem, controls=_thinned(problem, plain))
@@ -133,8 +144,17 @@ class Gains:
         return _SAFETY * distance(levels.values(raised), levels.values(plain))
 
 
+def _joined(frames: list[Frame]) -> Frame:
+    names = [
+        name for name, array in vars(frames[0]).items() if array is not None and name != "plain"
+    ]
+    return Frame(**{name: side_by_side([getattr(each, name) for each in frames]) for name in names})
+
+
 def _thinned(problem: Problem, solution: Any) -> Any:
-    chosen = np.unique([frame.choices for frame in solution._history.frames.values()])
+    chosen = np.unique(
+        [f.choices for part in solution._leaves for f in part._history.frames.values()]
+    )
     used = [solution.controls[number] for number in chosen]
     if isinstance(problem.controls, Game):
         return Game(

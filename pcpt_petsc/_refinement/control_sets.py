@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import OutOfTime, PcptError
 from .._planning.listing import Listing
-from .._planning.probing import Probe
+from .._planning.probing import Probe, evenly_chosen
 from .._planning.request import Request
 from .._planning.search import can_search
 from .._planning.spacing import neighbourhood
@@ -21,6 +21,7 @@ from .._solution.solution import Solution
 from .control_gain import Gains
 from .extrapolation import distance
 from .levels import Finding, Job, Levels
+from .states import by_state
 
 _GLIMPSES = 5
 _MOST_ROUNDS = 10
@@ -168,7 +169,7 @@ def _growth_with_the_control(levels: Levels) -> float:
     if not levels.schedule.base.search:
         return 0.0
     plain = levels.plain(levels.coarse)
-    policies = [frame.policy for frame in plain._history.frames.values()]
+    policies = [frame.policy for part in plain._leaves for frame in part._history.frames.values()]
     if np.abs(policies).max() < FAR / 100:  # type: ignore[arg-type]
         return 0.0
     sooner = levels.solve(*levels.schedule.plain_request(levels.coarse), farthest=FAR / 1e3)
@@ -179,4 +180,5 @@ def _used(levels: Levels, solution: Solution) -> list[Any]:
     """The controls at the points, at the kept times before the horizon."""
     points = levels.points[:, :: max(levels.points.shape[1] // 4, 1)].T
     times = solution.times[: max(len(solution.times) // 2, 1)][:3]
-    return [solution.policy(*map(float, point), t=t) for point in points for t in times]
+    states = evenly_chosen([own for _, own in by_state(levels.probe.problem, solution)], 3)
+    return [own.policy(*map(float, x), t=t) for own in states for x in points for t in times]

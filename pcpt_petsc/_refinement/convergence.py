@@ -20,6 +20,7 @@ from .._solution.solution import Solution
 from .bounds import implied_bounds, within_bounds
 from .extrapolation import Estimate, combined, distance, extrapolate
 from .levels import Levels
+from .states import answers
 
 T = TypeVar("T")
 # The cautious estimate from three levels stands if a fourth would take more seconds than this.
@@ -165,11 +166,17 @@ class Convergence:
             # points.
             return (own.error or 0.0) + distance(own.values, np.ravel(read(of)))
 
-        carried, points = {}, levels.points
+        def carried_answers(name: str, each: Solution) -> Floats:
+            return answers(levels.probe.problem, each.carried[name], levels.points)
+
+        carried = {}
         # A carried quantity is first order in the spacing of a list, which the value does not show.
         judged = self._schedule.base.search or is_finite_set(levels.job.survey.problem.controls)
         for name, part in solution.carried.items():
-            own = error(lambda each, k=name: each.carried[k].value(*points), solution)  # type: ignore[misc]
+            own = error(
+                lambda each, k=name: answers(levels.probe.problem, each.carried[k], points),
+                solution,
+            )  # type: ignore[misc]
             carried[name] = replace(part, error=own if judged else None)
         return replace(
             solution,

@@ -13,7 +13,6 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import ProblemError, format_point
 from .._linalg.memory import TooLarge
-from .._planning.methods import LIMIT
 from .._planning.plan import Plan
 from .._planning.probing import Probe
 from .._planning.request import Request
@@ -24,6 +23,7 @@ from .._run import Runner
 from .._solution.solution import Solution
 from .budget import Budget
 from .extrapolation import combined
+from .states import answers
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Levels:
 
     def level(self, level: int) -> Solution:
         if level not in self._solved:
-            if self.schedule.method is LIMIT and level:
+            if self.schedule.method.is_stationary and level:
                 self.level(level - 1)  # to start from
             self._solved[level] = self.job.latest = self._combined(self.plans(level))
         return self._solved[level]
@@ -78,7 +78,7 @@ class Levels:
     def look_ahead(self, levels: range) -> None:
         """Spreads these levels over the ranks. They count only once they are asked for, so the
         answer is that of one rank."""
-        if not self.job.runner.can_spread or self.schedule.method is LIMIT:
+        if not self.job.runner.can_spread or self.schedule.method.is_stationary:
             return
         plans = []
         with contextlib.suppress(TooLarge):
@@ -99,7 +99,7 @@ class Levels:
         return self._run(self.job.runner.plan(problem, request))
 
     def _plans(self, problem: Problem, request: Request) -> list[Plan]:
-        if self.schedule.method is LIMIT and self._solved:
+        if self.schedule.method.is_stationary and self._solved:
             request = replace(request, start=self._solved[max(self._solved)])
         multiples = (1, 2) if self.schedule.extrapolates_in_time(request) else (1,)
         return [
@@ -122,10 +122,7 @@ class Levels:
         """What `tol` is about: the weighted value at the points, in every regime if there are
         any."""
         if solution not in self._values:
-            regimes = self.probe.problem.switching_costs is not None
-            self._values[solution] = np.array(
-                [part.value(*self.points) for part in (solution.regimes if regimes else [solution])]
-            )
+            self._values[solution] = answers(self.probe.problem, solution, self.points)
             if (infinite := np.isinf(self._values[solution]).any(axis=0)).any():
                 raise ProblemError(
                     "No target can be reached from x = "

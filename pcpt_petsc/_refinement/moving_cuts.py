@@ -14,9 +14,11 @@ from .._errors import OutOfTime, PcptError, format_point
 from .._problem.boundary import (
     Dirichlet,
     FarField,
+    Neumann,
     Undeclared,
 )
 from .._problem.domain import Box
+from .._problem.problem import Problem
 from .extrapolation import distance
 from .far_data import FarData
 from .levels import Levels
@@ -122,14 +124,18 @@ def _box(step: Widening) -> str:
 def _under_another_rule(levels: Levels, sides: list[str], level: int) -> float:
     """Where the cuts cannot move, another far-field rule shows how much the rule matters."""
     problem, request = levels.schedule.plain_request(level)
-    conditions, terminal = dict(levels.probe.data.conditions), levels.probe.data.terminal
+    conditions = problem._sides
 
-    def frozen(x: Any, q: Any = None) -> Any:
-        return terminal.call(x, q, problem.horizon)
+    def frozen(part: Problem) -> Any:
+        return lambda x, q=None: part._data.terminal.call(x, q, part.horizon)
 
     for side in sides:
         conditions[side] = (
-            FarField() if side in levels.probe.data.boundary_data else Dirichlet(frozen)
+            FarField()
+            if side in levels.probe.data.boundary_data
+            else Neumann()
+            if problem._averages
+            else Dirichlet(problem._by_regime(frozen))
         )
     there = levels.solve(replace(problem, boundary=conditions), request)
     return distance(levels.values(there), levels.values(levels.plain(level)))

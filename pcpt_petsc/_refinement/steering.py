@@ -20,6 +20,7 @@ from .._solution.solution import Solution
 from .._stencils.far_field import depth_within
 from .extrapolation import distance
 from .levels import Levels
+from .states import by_state
 from .wider import Widening
 
 CURES = (
@@ -32,6 +33,9 @@ def steered_sides(
     problem: Problem, solution: Solution, kind: type[FarField] = Undeclared
 ) -> list[str]:
     """Those where the chosen control drifts out faster than it need."""
+    if problem.regimes:
+        found = (steered_sides(*pair, kind) for pair in by_state(problem, solution))
+        return list(dict.fromkeys(side for own in found for side in own))
     data, history, sides = problem._data, solution._history, []
     if not data.drift.takes_control or problem.switching_costs is not None:
         return []
@@ -54,6 +58,7 @@ def steered_sides(
                 history.mesh, x, normals
             )
             outflow = outflow * (1 - 1e-9) * ~frame.stopped[nodes]
+            outflow *= 1 if frame.moves is None else frame.moves[nodes] == 0
             if (outflow > 0).any() and (
                 outflow > least_outflow(data.drift, controls, x, normals, when)
             ).any():
@@ -76,7 +81,7 @@ def motion_at(problem: Problem, solution: Solution, nodes: Ints, t: float) -> tu
 
 
 def kept_in(problem: Problem, sides: list[str]) -> Problem:
-    return replace(problem, boundary=problem._data.conditions | dict.fromkeys(sides, Unsteered()))
+    return replace(problem, boundary=problem._sides | dict.fromkeys(sides, Unsteered()))
 
 
 def steering_gain(

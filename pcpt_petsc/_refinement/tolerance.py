@@ -33,6 +33,7 @@ from .extrapolation import distance
 from .hidden_cuts import warn_of_hidden_cuts
 from .levels import Finding, Job, Levels
 from .monotone_check import agrees_in_time, is_approached
+from .states import answers
 
 _PARTS = "time", "space", "controls", "switching cost", "cut"
 _MOST_ATTEMPTS = 3
@@ -91,8 +92,9 @@ def solve_to_tolerance(
     if solution is None:
         raise ToleranceError(f"{asked} was not reached: even the coarsest level {budget.excuse}.")
     solution = _finished(job, request, solution)
+    value = solution.value(*points[:, 0]) if solution.average is None else solution.average
     raise ToleranceError(
-        f"{asked} was not reached: the value is {solution.value(*points[:, 0]):.8g} with an "
+        f"{asked} was not reached: the value is {value:.8g} with an "
         f"estimated error of {solution.error:.2g}. Most of it comes from {cause}.",
         solution,
     )
@@ -154,13 +156,14 @@ def _refine(levels: Levels, controls: ControlSet) -> tuple[Solution, list[Findin
     findings.append(Finding("refinement", error, cause))
     parts = {part: sum(f.error for f in findings if f.part == part) + 0.0 for part in _PARTS}
     parts |= {name: share * error for name, share in shares.items()}
-    return _with_error(solution, parts, job.survey.problem.switching_costs is not None), findings
+    return _with_error(solution, parts, job.survey.problem), findings
 
 
 def _allow(
     job: Job, solution: Solution, tol: float | None, rtol: float, margin: float = 0.9
 ) -> None:
-    allowed = np.maximum(margin * rtol * np.abs(solution.value(*job.survey.points)), tol or 0.0)
+    sizes = np.abs(answers(job.survey.problem, solution, job.survey.points)).min(axis=0)
+    allowed = np.maximum(margin * rtol * sizes, tol or 0.0)
     if not allowed.all():
         raise ProblemError(
             f"The value is 0 at x = {format_point(job.survey.points[:, allowed.argmin()])}, so no "
@@ -233,9 +236,13 @@ def _shares(levels: Levels) -> dict[str, float]:
     return {"time": in_time / (in_time + in_space), "space": in_space / (in_time + in_space)}
 
 
-def _with_error(solution: Solution, parts: dict[str, float], regimes_too: bool) -> Solution:
-    regimes = [_with_error(r, parts, False) if regimes_too else r for r in solution.regimes]
-    return replace(solution, error=sum(parts.values()), error_parts=parts, regimes=tuple(regimes))
+def _with_error(solution: Solution, parts: dict[str, float], problem: Problem | None) -> Solution:
+    """The problem's own regimes have it too, but not the components of a method."""
+    regimes = solution.regimes
+    if problem and (problem.regimes or problem.switching_costs is not None):
+        inner = problem._parts[0] if problem.regimes else None
+        regimes = tuple(_with_error(part, parts, inner) for part in regimes)
+    return replace(solution, error=sum(parts.values()), error_parts=parts, regimes=regimes)
 
 
 def _finished(job: Job, request: Request, solution: Solution) -> Solution:

@@ -52,16 +52,21 @@ def widen(levels: Levels, old: Widening, sides: list[str], with_reach: bool) -> 
         )
         wider, request = replace(old.problem, domain=box), replace(old.request, cells=cells)
         with contextlib.suppress(ProblemError):
-            carry = {"reach": _reach(wider, sides)} if with_reach else {}
+            carry = {"reach": _reach(wider, sides)} if with_reach and not wider._averages else {}
             solution = levels.solve(wider, request, carry=carry if box.dimension == 1 else {})
             reach = _felt(levels, old, solution, sides) if carry else 10 * OUT_OF_REACH
+            if wider._averages:  # nothing discounts the far future, so only the change can tell
+                change = distance(levels.values(solution), levels.values(old.solution))
+                reach *= change > levels.job.tol / 100
             if carry and (solution.carried or reach > OUT_OF_REACH / 10):
                 carrier = (
                     solution
                     if solution.carried
                     else levels.solve_once(wider, replace(request, carry=carry))
                 )
-                reach = carrier.carried["reach"].value(*levels.points).max()
+                reach = max(
+                    part.value(*levels.points).max() for part in carrier.carried["reach"]._leaves
+                )
             return Widening(wider, request, solution, reach, bool(carry))
     return None
 
@@ -93,13 +98,17 @@ def _reach(problem: Problem, sides: list[str]) -> Quantity:
             boundary[side] = (
                 Dirichlet(0.0) if fixes_value(condition) else Neumann() if reflects else condition
             )
+    return Quantity(
+        discount=problem._by_regime(_at_least_zero),
+        boundary=boundary | dict.fromkeys(sides, Dirichlet(1.0)),
+    )
+
+
+def _at_least_zero(problem: Problem) -> Any:
     discount = problem._data.discount
 
     def at_least_zero(x: Any, q: Any, t: float) -> Any:
         return abs(given := discount.call(x, q, t)) / 2 + given / 2
 
     rate: Any = at_least_zero if discount.varies else lambda x, q: at_least_zero(x, q, 0.0)
-    return Quantity(
-        discount=rate if callable(discount.given) else at_least_zero(None, None, 0.0),
-        boundary=boundary | dict.fromkeys(sides, Dirichlet(1.0)),
-    )
+    return rate if callable(discount.given) else at_least_zero(None, None, 0.0)

@@ -110,7 +110,11 @@ def frames_to_arrays(prefix: str, frames: list[Frame]) -> dict[str, Floats]:
 
 
 def frames_from_arrays(prefix: str, arrays: dict[str, Floats]) -> list[Frame]:
-    optional = [name for name in ("policy", "plain", "voids") if f"{prefix}/{name}" in arrays]
+    optional = [
+        name
+        for name in ("policy", "plain", "voids", "moves", "targets", "amounts")
+        if f"{prefix}/{name}" in arrays
+    ]
     names = ["values", "rates", "choices", "stopped", *optional]
     rows = zip(*(arrays[f"{prefix}/{name}"] for name in names), strict=True)
     return [Frame(**dict(zip(names, row, strict=True))) for row in rows]

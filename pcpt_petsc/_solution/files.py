@@ -14,7 +14,7 @@ from .archive import FilePath, frames_from_arrays, frames_to_arrays, reading_arc
 from .history import History, Record
 from .report import Level, Statistics
 
-_VERSION = 2
+_VERSION = 3
 
 R = TypeVar("R", bound=Record)
 

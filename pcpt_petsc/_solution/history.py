@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
@@ -19,7 +21,9 @@ class Frame:
 
     After a search, `policy` holds the controls themselves, shape (k, n). `plain` holds the values
     before extrapolation, which are the smoother beside a stopping region. `voids` marks
-    the nodes that only borrow a value: WALL, or ±UNREACHABLE where it is ±inf.
+    the nodes that only borrow a value: WALL, or ±UNREACHABLE where it is ±inf. `moves` is not 0
+    where the controller acts; see Offer in _chain/interventions.py for it, `targets` and
+    `amounts`.
     """
 
     values: Floats
@@ -29,6 +33,13 @@ class Frame:
     policy: Floats | None = None
     plain: Floats | None = None
     voids: Ints | None = None
+    moves: Ints | None = None
+    targets: Floats | None = None
+    amounts: Floats | None = None
+
+    def at(self, nodes: slice | Ints) -> Frame:
+        arrays = vars(self).items()
+        return Frame(**{k: np.ascontiguousarray(v[..., nodes]) for k, v in arrays if v is not None})
 
 
 @dataclass

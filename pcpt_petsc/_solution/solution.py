@@ -13,6 +13,7 @@ from .._errors import ProblemError, format_point, warn
 from .._problem.controls import numeric_controls
 from .._problem.domain import wrapped
 from .._stencils.sampling import derivatives, nearest_nodes, sample, sample_policy, transfer_weights
+from .destinations import destinations
 from .files import read_record, write_record
 from .history import UNREACHABLE, WALL, Frame, Record
 from .report import refinement_table
@@ -28,9 +29,10 @@ class Solution(Record):
 
     `error` estimates the largest error at the points `at` of a solve with `tol`, and is otherwise
     None; `error_parts` gives its sources and `refinement` the table behind it. `regimes` holds a
-    Solution for each component of a switching system, and `carried` one for each Quantity.
-    `gradient_error` and `hessian_error` estimate the largest error of an entry there. `reason` says
-    why the method and the linear solver were chosen.
+    Solution for each Markov state, the first of which this one stands for; or for each component
+    of a switching system; and `carried` one for each Quantity. `gradient_error` and
+    `hessian_error` estimate the largest error of an entry there. `reason` says why the method
+    and the linear solver were chosen.
     """
 
     regimes: tuple[Solution, ...] = ()
@@ -78,6 +80,26 @@ class Solution(Record):
         """Whether the nearest node lies in the stopping region."""
         return _shaped(*self._nearest(x, self._frame(t).stopped))
 
+    def acts(self, *x: Any, t: float = 0.0) -> Any:
+        """Whether an Impulse, a Singular push or a Decision is made at the nearest node."""
+        frame = self._frame(t)
+        moves = np.zeros(len(frame.values), dtype=bool) if frame.moves is None else frame.moves != 0
+        return _shaped(*self._nearest(x, moves))
+
+    def destination(self, *x: Any, t: float = 0.0) -> Any:
+        """Where the state is taken at once: to an impulse's target, or to where the pushing ends.
+        It is x itself where nothing is done. The shape is (d, ...), and in 1D that of x."""
+        points, shape = self._points(x)
+        ends = destinations(self._history.mesh, self._frame(t), points)
+        return _shaped(ends[0], shape) if len(ends) == 1 else ends.reshape(-1, *shape)
+
+    @property
+    def average(self) -> float | None:
+        """The long-run average, if horizon="average". `value` is then relative: 0 at the point of
+        the domain that is nearest to 0."""
+        is_average = self.statistics.method == "stationary-average"
+        return -float(self._frame(0.0).rates[0]) if is_average else None
+
     def gradient(self, *x: Any, t: float = 0.0) -> Floats:
         """Shape (d, ...)."""
         return self._derivative(x, t, order=1)
@@ -123,6 +145,7 @@ class Solution(Record):
         ]
         if s.policy_iterations:
             lines.append(f"Policy iterations: {s.policy_iterations / s.steps:.1f} a step")
+        lines += [f"Long-run average: {self.average:.8g}"] if self.average is not None else []
         lines += self.notes
         if self.error is None:
             return "\n".join([*lines, "Error: not estimated; solve with tol= for that"])
@@ -134,6 +157,11 @@ class Solution(Record):
                 f"{self.hessian_error:.1e}"
             )
         return "\n".join([*lines, refinement_table(self.refinement)])
+
+    @property
+    def _leaves(self) -> list[Solution]:
+        """The solutions of the innermost regimes; without any, itself."""
+        return [leaf for part in self.regimes for leaf in part._leaves] or [self]
 
     def _sampled(self, points: Floats, t: float = 0.0) -> Floats:
         return sample(self._history.mesh, self._frame(t).values, points)

@@ -27,7 +27,12 @@ def check_monotone(parts: Sequence[Part]) -> None:
 def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -> sp.csr_matrix:
     """A = discount − L on `rows`. Every diagonal entry is stored, zero or not."""
     count = rows.stop - rows.start
-    if len(parts) == 1 and parts[0].lines and not parts[0].links.rows.size:
+    if (
+        len(parts) == 1
+        and parts[0].lines
+        and parts[0].lines.stride == 1
+        and not parts[0].links.rows.size
+    ):
         return _tridiagonal(parts[0].lines, discount, rows, size)
     links = [part.links for part in parts]
     for lines in (part.lines for part in parts if part.lines):

@@ -38,13 +38,15 @@ class Flux:
     """Terms that boundary data supply. A row may appear more than once.
 
     On the reflecting side `side`, each row gains |vector| · (normal derivative at its point).
-    With `side` None, a cut, it gains vector · (the far field's gradient at its point).
+    With `side` None, a cut, it gains vector · (the far field's gradient at its point). If it
+    `pays_value`, it gains the one row of `vectors` times the side's value at its point.
     """
 
     side: str | None
     rows: Ints
     points: Floats
     vectors: Floats
+    pays_value: bool = False
 
 
 @dataclass(frozen=True)

@@ -125,3 +125,21 @@ def inner_neighbours(mesh: Grid | Mesh, sides: list[str]) -> tuple[Ints, Ints]:
     inner = np.where(np.isin(mesh.cells, nodes), -1, mesh.cells).max(axis=1)
     neighbours[mesh.cells[inner >= 0]] = inner[inner >= 0, None]
     return nodes, neighbours[nodes]
+
+
+def linear_weights(mesh: AnyMesh, x: Floats) -> tuple[Ints, Floats]:
+    """The corners of each point's cell and their weights, (corners, n). They are never negative.
+    A point outside stands for the nearest one inside."""
+    if isinstance(mesh, Mesh):
+        cell, weights, _ = mesh.locate(x)
+        return mesh.cells[cell].T, np.maximum(weights, 0.0)
+    grid, y = on_lattice(mesh, x)
+    for axis, stride in enumerate(grid.strides):
+        cell, fraction = grid.locate(axis, y[axis])
+        cell *= stride
+        if not axis:
+            corners, weights = np.array([cell, cell + stride]), np.array([1 - fraction, fraction])
+        else:
+            corners = np.vstack([corners + cell, corners + (cell + stride)])
+            weights = np.vstack([weights * (1 - fraction), weights * fraction])
+    return corners, weights

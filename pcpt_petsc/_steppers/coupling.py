@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, Mask
+from .._chain.stacking import each_of
 from .._errors import ProblemError, format_point
 from .._linalg.objects import Vector
 from .._linalg.team import Team
@@ -20,7 +23,7 @@ class Link:
     """Reads values on one mesh at this rank's nodes of another; −inf where the first ends."""
 
     def __init__(self, source: AnyMesh, target: AnyMesh, kind: str, plan: Plan, team: Team) -> None:
-        self._transfer = None
+        self._transfer, self._width = None, len(plan.problem._parts)
         self._beyond = np.empty(0, dtype=np.intp)
         if source is target:
             return
@@ -32,10 +35,15 @@ class Link:
     def __call__(self, values: Floats) -> Floats:
         if self._transfer is None:
             return values
-        moved = self._transfer(values)
+        if self._width > 1:
+            moved = np.column_stack(
+                [self._transfer(own).copy() for own in each_of(values, self._width)]
+            )
+        else:
+            moved = self._transfer(values)
         if self._beyond.size:
             moved[self._beyond] = -np.inf
-        return moved
+        return moved.reshape(-1)
 
 
 class Coupling:
@@ -60,7 +68,8 @@ class Coupling:
 
     def best_on_common_mesh(self) -> tuple[Floats, Ints, Floats]:
         """The best component's value, its number, and the best of the others."""
-        count = self._common.stop - self._common.start
+        width = len(self._plan.problem._parts)
+        count = (self._common.stop - self._common.start) * width
         best, second = np.full(count, -np.inf), np.full(count, -np.inf)
         choices = np.zeros(count, dtype=np.intp)
         for number, layer in self._layers.items():
@@ -73,7 +82,7 @@ class Coupling:
             second = np.where((winners == choices) & (best == overall), second, best)
             self._team.combine(second, "MAX")
         if overall.min(initial=0.0) == -np.inf:
-            point = self._plan.mesh.points(self._common)[:, overall.argmin()]
+            point = self._plan.mesh.points(self._common)[:, overall.argmin() // width]
             raise ProblemError(
                 f"No control's mesh reaches x = {format_point(point)}. Enlarge one of them, or "
                 "pass a smaller reference=."
@@ -92,15 +101,20 @@ class Coupling:
             others = back(np.where(winners == number, second, best))
             self._offer(number, others, self._plan.switches[0, 0])
 
-    def switch_pairwise(self, record: bool) -> None:
-        """u_j ← max(u_j, max_{k≠j} u_k − costs[j, k]), by J(J − 1) transfers."""
+    def switch_pairwise(self, record: bool, barred: Mapping[int, Mask] | None = None) -> None:
+        """u_j ← max(u_j, max_{k≠j} u_k − costs[j, k]), by J(J − 1) transfers. On the mesh of u_j,
+        `barred[j][k]` is where the regime k is not allowed."""
         everyone = self._team.from_all_groups([k.values.copy() for k in self._layers.values()])
         for number, layer in self._layers.items():
             if record:
                 layer.choices[:] = number
+            if barred:
+                layer.values[barred[number][number]] = -np.inf
             for other, (mesh, values) in enumerate(zip(self._plan.meshes, everyone, strict=True)):
                 if other != number and (cost := self._plan.switches[number, other]) < np.inf:
                     moved = self.link(mesh, layer.chain.mesh)(values)
+                    if barred:
+                        moved = np.where(barred[number][other], -np.inf, moved)
                     if record:
                         layer.choices[moved - cost > layer.values] = other
                     self._offer(number, moved, cost)

@@ -16,6 +16,7 @@ from .._linalg.team import Team
 from .._linalg.tridiagonal import has_fast_path
 from .._planning.plan import Plan
 from .._planning.timeline import Step
+from .acting import Acting
 from .candidates import Candidates
 from .howard import FastPolicyIteration, PolicyIteration
 from .searching.iteration import SearchIteration
@@ -43,11 +44,16 @@ class DirectControl(OneMeshStepper):
             "krylov": plan.solver == "krylov",
             "tolerance": tolerance,
             "has_horizon": bool(plan.timeline),
+            "slack": slack,
         }
         numbers = range(1) if plan.spaces else self.mine
         self.candidates = {
             layer: Candidates(layer.chain, numbers, team, **how) for layer in self.named.values()
         }
+        for layer, candidates in self.candidates.items():
+            candidates.acting, candidates.pays_moves = self.main.acting, layer is self.main
+        # Taken off the start of a step.
+        self.offsets: dict[Layer, float] = {}
         self.solvers = [candidates.system for candidates in self.candidates.values()]
         fast = (
             chain.banded
@@ -78,6 +84,8 @@ class DirectControl(OneMeshStepper):
 
     def prepare(self, step: Step) -> None:
         self.iteration.begin(step.since_date)
+        if self.main.acting:
+            self.main.acting.age = step.since_date
         if self.candidates[self.main].is_empty and not self.plan.spaces:
             self.candidates[self.main].prepare(step.data_time, 0.0)
 
@@ -96,7 +104,7 @@ class DirectControl(OneMeshStepper):
             values = layer.values + growth * change
             if self.plan.sharpened and self.plan.timeline:
                 start -= weight * self._sharpen(layer, start, size, values, change, t)
-            values = self._solve(layer, start.copy(), size, values, t)
+            values = self._solve(layer, start - self.offsets.get(layer, 0.0), size, values, t)
             self._earlier[layer], layer.values = layer.values, values
             if self.plan.method.order == 2 and not step.since_date and layer.chain.fixed.size:
                 # Sides that disagree with the terminal data jump, and that is no trend.
@@ -111,6 +119,7 @@ class DirectControl(OneMeshStepper):
                 main.chain.allowed(iteration.best_choices, t),
                 iteration.stopped.copy(),
             )
+            self._note_moves(step)
             if isinstance(iteration, SearchIteration) and self.plan.timeline:
                 exactly = step.kept and not step.is_glimpse
                 main.policy = (
@@ -118,6 +127,16 @@ class DirectControl(OneMeshStepper):
                     if exactly
                     else iteration.searcher.players.numbers()
                 )
+
+    def _note_moves(self, step: Step) -> None:
+        main = self.main
+        if not (acting := main.acting):
+            return
+        main.forget_moves()
+        main.note(acting.acts & ~main.stopped, acting.offer)
+        if self.plan.timeline and not step.time and (moves := main.chain.moves()):
+            # Under the penalty a loop that earns for nothing would only make the value huge.
+            Acting(main.chain, moves, self.team).at_once(main.values.copy(), [], step.data_time)
 
     def _limit(self, start: Floats, layer: Layer, weight: float) -> None:
         """After a jump BDF2 overshoots, and a control can keep what it gained. So the start may
@@ -168,6 +187,8 @@ class DirectControl(OneMeshStepper):
     def _arrays(self) -> dict[str, Floats]:
         earlier = {f"earlier/{name}": self._earlier[layer] for name, layer in self.named.items()}
         policy = {"choices": self.iteration.choices, "stopped": self.iteration.stopped}
+        if self.main.acting:
+            policy["acts"] = self.main.acting.acts
         if len(self.plan.problem._data.obstacles) == 2:
             policy["capped"] = self.iteration.capped
         if isinstance(self.iteration, SearchIteration):

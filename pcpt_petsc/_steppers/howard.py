@@ -14,6 +14,7 @@ import numpy as np
 from .._arrays import Floats, Ints, Mask
 from .._chain.choices import Stop
 from .._errors import SolverError
+from .._linalg.fixed_point import fixed_point
 from .._linalg.team import Team
 from .._linalg.tridiagonal import CompiledIteration
 from .candidates import Candidates
@@ -59,6 +60,8 @@ class PolicyIteration:
         """Starts from the policy that is best for `guess`. Both arrays may be overwritten."""
         team, candidates = self._team, self._candidates
         self._choose(guess, size, t)
+        if candidates.acting:
+            candidates.acting.begin(guess, t)
         stopped = self.stopped if stop else None
         opposed = self._opposed
         values, maximiser_moved = guess, False
@@ -127,12 +130,21 @@ class PolicyIteration:
         by_maximiser: bool,
     ) -> bool:
         best, moves = self._better_controls(values, size, t, noise, by_maximiser)
-        if stop:
+        if acting := self._candidates.acting:
+            moves &= ~acting.acts
+        if stop or acting:
             moves &= ~self.stopped
             going_on = start + size * best
             going_on[self._candidates.fixed] = self._candidates.fixed_values
-            for sign in stop.payoffs:
-                if by_maximiser or sign < 0:
+            if acting:
+                worth, changes = (
+                    acting.review(values, going_on, t, noise, self._slack)
+                    if by_maximiser
+                    else (acting.worth(values), False)
+                )
+                going_on, moves = np.maximum(going_on, worth), moves | changes
+            for sign in stop.payoffs if stop else ():
+                if stop and (by_maximiser or sign < 0):
                     moves |= self._review_stops(stop, sign, going_on, values, noise)
         return bool(self._team.largest(moves.any()))
 
@@ -169,6 +181,21 @@ class FastPolicyIteration(PolicyIteration):
     _sources: Floats | None = None
 
     def solve(
+        self, start: Floats, size: float, guess: Floats, stop: Stop | None, t: float
+    ) -> Floats:
+        candidates = self._candidates
+        if not (leaping := candidates.leaping):
+            return self._solve_compiled(start, size, guess, stop, t)
+        if not leaping.are_alike or (contraction := candidates.contraction(size)) > 0.1:
+            return super().solve(start, size, guess, stop, t)
+
+        def step(values: Floats) -> Floats:
+            landed = start + size * leaping.table(values)[:, 0]
+            return self._solve_compiled(landed, size, values.copy(), stop, t)
+
+        return fixed_point(step, step, guess, contraction, self._slack / 10, self._team)
+
+    def _solve_compiled(
         self, start: Floats, size: float, guess: Floats, stop: Stop | None, t: float
     ) -> Floats:
         candidates = self._candidates

@@ -1,4 +1,7 @@
-"""One implicit Euler step for each of a batch of controls: (I + Δt·A_q) u_q = start + Δt·f_q."""
+"""One implicit Euler step for each of a batch of controls: (I + Δt·A_q) u_q = start + Δt·f_q.
+
+What a leap brings is taken from the start, which is monotone for any Δt too.
+"""
 
 from __future__ import annotations
 
@@ -14,6 +17,7 @@ from .._linalg.team import Team
 from .._linalg.tridiagonal import InterleavedSystem, has_fast_path
 from .._stencils.matrix import entry_rows, interleave
 from .changes import Changes
+from .leaping import Leaping
 
 # From this many controls on, a node's unknowns fill the processor's vector registers.
 _WIDE = 16
@@ -23,7 +27,7 @@ class Propagator:
     """Knows what has to be made again before a step."""
 
     def __init__(self, chain: Chain, numbers: Sequence[int], team: Team) -> None:
-        self.chain, self.numbers = chain, numbers
+        self.chain, self.numbers, self._team = chain, numbers, team
         self._size, self._changes = math.nan, Changes(chain, numbers, team)
 
     def prepare(self, t: float, size: float) -> None:
@@ -76,6 +80,7 @@ class BlockPropagator(Propagator):
         if new_rows:
             made = [chain.rows_under(j, t) for j in self.numbers]
             self._fluxes = [rows.fluxes for rows in made]
+            self._leaping = Leaping([rows.leaps for rows in made], self._team)
             self._least_discount = min(rows.discount.min(initial=0.0) for rows in made)
             self._generator = interleave([chain.generator(rows) for rows in made])
             own = entry_rows(self._generator) + chain.rows.start * len(self.numbers)
@@ -99,6 +104,8 @@ class BlockPropagator(Propagator):
                 rhs[:, j] = start[:, j % start.shape[1]]
         if self._gains is not None:
             rhs += self._gains
+        if self._leaping:
+            rhs += self._size * self._leaping.from_each(start)
         rhs[self.chain.fixed] = self._fixed
         if self.system.iterative:
             self._result[:] = rhs

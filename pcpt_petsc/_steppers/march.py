@@ -31,6 +31,8 @@ def march(stepper: Stepper, pulse: Pulse, watch: Stopwatch) -> Kept:
         watch.enter("set-up")
         stepper.prepare(step)
         watch.enter("steps")
+        for layer in stepper.layers:
+            layer.forget_moves()
         stepper.step(step, record=step.kept or number == 1)
         if step.kept or number % _STEPS_BETWEEN_CHECKS == 0:
             for layer in stepper.every_layer():

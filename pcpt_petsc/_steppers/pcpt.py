@@ -47,6 +47,7 @@ class PolicyTimestepping(OneMeshStepper):
             self._maximise_and_choose(step)
         else:
             self._maximise(step)
+        main.act(step.data_time, step.since_date)
         main.stop(main.chain.stop(step.data_time), step.data_time, record)
         if record:
             main.choices = main.chain.allowed(main.choices, step.data_time)

@@ -6,10 +6,14 @@ iteration's is not.
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Floats
-from .._chain.regimes import PENALTY, RegimeChain
+from .._chain.stacking import side_by_side
+from .._chain.switching import PENALTY, RegimeChain
 from .._errors import ProblemError, SolverError, format_point
 from .._linalg.team import Team
 from .._planning.plan import Plan
@@ -23,13 +27,16 @@ from .pulse import Pulse
 from .searching.iteration import SearchIteration
 from .stepper import VALUE, Layer, regime_name
 
-# Step sizes, in units of the fastest node's time scale.
-_SIZES = [1e2, 1e4, 1e6, 1e8, 1e10, 1e12, *[1e13] * 6]
 _SETTLED = 1e-7
 _MOST_PASSES = 8
 
 
 class Stationary(DirectControl):
+    # Step sizes, in units of the fastest node's time scale; the first from a warm start; and the
+    # first that is long enough to end with.
+    sizes: tuple[float, ...] = (1e2, 1e4, 1e6, 1e8, 1e10, 1e12, *[1e13] * 6)
+    first_warm = first_long = 5
+
     def __init__(self, plan: Plan, team: Team) -> None:
         rows = team.rows_of(plan.mesh)
         super().__init__(
@@ -44,6 +51,9 @@ class Stationary(DirectControl):
             pulse(done, max(iteration_limit(self.plan), done + 1), {})
 
         self.iteration.pulse = beat
+        if self.main.acting:  # to refuse a loop that earns for nothing
+            self.main.acting.at_once(np.zeros(self.main.chain.count), [], 0.0)
+            self.main.acting.acts[:] = False
         self._warm = bool(pulse.resumed or self.plan.start)
         if pulse.resumed:
             self.restore(pulse.resumed.state)
@@ -73,15 +83,17 @@ class Stationary(DirectControl):
     def _start_from(self, start: list[History]) -> None:
         main, x = self.main, self.plan.mesh.points(self.team.rows_of(self.plan.mesh))
         frames = [(history.mesh, history.frames[min(history.frames)]) for history in start]
-        frames = frames if len(frames) == self._width else frames[:1] * self._width
+        frames = frames if len(frames) == main.chain.width else frames[:1] * main.chain.width
         values = np.column_stack([sample(mesh, frame.values, x) for mesh, frame in frames])
         main.values[:] = main.chain.sign * values.ravel()
-        stopped = [frame.stopped[nearest_nodes(mesh, x)] for mesh, frame in frames]
-        self.iteration.stopped[:] = np.column_stack(stopped).ravel() & main.chain.may_stop
+        self.iteration.stopped[:] = _nearest(frames, "stopped", x) & main.chain.may_stop
         self.iteration.stopped[main.chain.fixed] = False
-        mesh, frame = frames[0]
-        if isinstance(self.iteration, SearchIteration) and frame.policy is not None:
-            self.iteration.searcher.players.take_up(frame.policy[:, nearest_nodes(mesh, x)])
+        if main.acting and frames[0][1].moves is not None:
+            main.acting.acts[:] = _nearest(frames, "moves", x) != 0
+        if self.plan.problem._averages:
+            main.rates[:] = main.chain.sign * frames[0][1].rates[0]
+        if isinstance(self.iteration, SearchIteration) and frames[0][1].policy is not None:
+            self.iteration.searcher.players.take_up(_nearest(frames, "policy", x))
             self.iteration.searcher.steer()
         if stop := main.chain.stop(0.0):
             stop.apply(main.values)
@@ -99,14 +111,14 @@ class Stationary(DirectControl):
             if continuation.is_needed:
                 continuation.settle(self._advance, warm=True)
             else:
-                self._step(_SIZES[-1])
+                self._step(self.sizes[-1])
             moved = np.abs(main.values - before) > self.plan.slack + 1e-9 * np.abs(before)
             if not team.largest(moved.any()):
                 break
 
     def _advance(self) -> None:
         if self._warm and self._rate:
-            self._step(_SIZES[-1])
+            self._step(self.sizes[-1])
         else:
             self._relax()
 
@@ -122,29 +134,31 @@ class Stationary(DirectControl):
 
     def _relax(self) -> None:
         warm, self._warm = self._warm, True
-        team, candidates, chain = self.team, self.candidates[self.main], self.main.chain
         if not self._rate:
             self._rate = self._fastest_rate()
-        for size in _SIZES[5 * warm :]:
-            changes = self._step(size)
-            if (
-                size == _SIZES[5 * warm]
-                and not team.check(
-                    bool(chain.fixed.size or chain.may_stop or candidates.discounts)
-                )[0]
-            ):
-                raise ProblemError(
-                    "This stationary problem has no unique value: nothing is discounted and "
-                    "nothing ends. Give a positive discount, a Dirichlet boundary or an obstacle."
-                )
+        for number in range(self.first_warm * warm, len(self.sizes)):
+            changes = self._step(self.sizes[number])
+            if number == self.first_warm * warm:
+                self._require_an_end()
             settled = list(map(self._has_settled, self.every_layer(), changes))
-            if size >= 1e12 and all(settled):
+            if number >= self.first_long and all(settled):
                 self.iteration.thorough = False
                 return
-        node = int(team.whole(changes[settled.index(False)]).argmax()) // self._width
-        where = format_point(self.plan.mesh.points(np.array([node]))[:, 0])
-        raise SolverError(
-            f"The stationary value does not settle at x = {where}: "
+        node = int(self.team.whole(changes[settled.index(False)]).argmax()) // self.main.chain.width
+        raise self._unsettled(self.plan.mesh.points(np.array([node]))[:, 0])
+
+    def _require_an_end(self) -> None:
+        chain, candidates = self.main.chain, self.candidates[self.main]
+        if not self.team.check(bool(chain.fixed.size or chain.may_stop or candidates.discounts))[0]:
+            raise ProblemError(
+                "This stationary problem has no unique value: nothing is discounted and nothing "
+                "ends. Give a positive discount, a Dirichlet boundary or an obstacle; or use "
+                'horizon="average".'
+            )
+
+    def _unsettled(self, point: Floats) -> SolverError:
+        return SolverError(
+            f"The stationary value does not settle at x = {format_point(point)}: "
             "from there some policy earns or pays for ever, or no end can be reached. Give a "
             "positive discount, under which such points have the value reward/discount; or a "
             "Dirichlet boundary or target that the process reaches."
@@ -167,7 +181,10 @@ class Stationary(DirectControl):
                 PENALTY if self.plan.has_regimes else 1
             )
         evenly = nearest_nodes(mesh, spread_points(np.array([mesh.lower, mesh.upper]), 31))
-        return min(rates.max(), 1e2 * np.median(rates[evenly * self._width]) or np.inf) or 1.0
+        return (
+            min(rates.max(), 1e2 * np.median(rates[evenly * self.main.chain.width]) or np.inf)
+            or 1.0
+        )
 
     def _require_decay(self) -> None:
         """A discount below 0 is sound if the policy found has a finite discounted lifetime."""
@@ -175,7 +192,7 @@ class Stationary(DirectControl):
         if not self.team.check(candidates.least_discount < 0)[0]:
             return
         lifetime = candidates.lifetime(
-            iteration.choices, iteration.stopped, _SIZES[-1] / self._rate
+            iteration.choices, iteration.stopped, self.sizes[-1] / self._rate
         )
         if self.team.check(lifetime.min(initial=0.0) < 0)[0]:
             raise ProblemError(
@@ -187,16 +204,17 @@ class Stationary(DirectControl):
         frames = super().frames()
         if not self.plan.has_regimes:
             return frames
-        own, sign = np.arange(len(self.plan.controls)), self.main.chain.sign
-        choices = self.iteration.choices.copy()
-        choices[self.main.chain.fixed] = self.main.chain.fixed % len(own)
-        arrays = frames[VALUE].values, frames[VALUE].rates, self.team.whole(choices)
-        values, rates, choices, stopped = (
-            array.reshape(-1, len(own)) for array in (*arrays, frames[VALUE].stopped)
-        )
-        # A forbidden switch has the rows of staying, and means staying.
-        choices = np.where(np.isfinite(self.plan.switches[own, choices]), choices, own)
-        columns = values.T, rates.T, choices.T.astype(np.int32), stopped.T
-        frames = {regime_name(j): Frame(*each) for j, each in enumerate(zip(*columns, strict=True))}
-        best = np.arange(len(values)), (sign * values).argmax(axis=1).astype(np.int32)
-        return frames | {VALUE: Frame(values[best], rates[best], best[1], stopped[best])}
+        own, chain, frame = np.arange(len(self.plan.controls)), self.main.chain, frames[VALUE]
+        # A switch that is forbidden has the rows of staying, and means staying.
+        choices = self.team.whole(chain.allowed(self.iteration.choices, 0.0)).astype(np.int32)
+        frame = replace(frame, choices=choices)
+        frames = {regime_name(j): frame.at(slice(j, None, len(own))) for j in own}
+        best = (chain.sign * frame.values).reshape(-1, len(own)).argmax(axis=1)
+        chosen = frame.at(np.arange(len(best)) * len(own) + best)
+        return frames | {VALUE: replace(chosen, choices=best.astype(np.int32))}
+
+
+def _nearest(frames: list[tuple[Any, Frame]], name: str, x: Floats) -> Floats:
+    return side_by_side(
+        [getattr(frame, name)[..., nearest_nodes(mesh, x)] for mesh, frame in frames]
+    )

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
-from .._chain.chain import Chain, carried_chains
-from .._chain.choices import Payment, Stop
+from .._arrays import Floats, Mask
+from .._chain.chain import Chain
+from .._chain.choices import Move, Payment, Stop
+from .._chain.interventions import Offer, choice_size
+from .._chain.markov import carried_chains, chain_of
 from .._linalg.team import Team
 from .._planning.plan import Plan
 from .._planning.timeline import Step
 from .._solution.history import Frame
+from .acting import Acting
 
 VALUE = "value"
 
@@ -37,6 +40,47 @@ class Layer:
         self.stopped = np.zeros(chain.count, dtype=bool)
         self.policy: Floats | None = None
         self.followers: list[Layer] = []
+        self.acting: Acting | None = None
+        # The number, the target and the amounts of the move at each node.
+        self.moved: list[Floats] = []
+
+    def allow_moves(self, team: Team) -> None:
+        chain, problem = self.chain, self.chain.plan.problem
+        if moves := chain.moves():
+            self.acting = Acting(chain, moves, team)
+        if problem._intervenes:
+            sizes = (), (chain.mesh.dimension,), (choice_size(problem),)
+            kinds = np.int16, float, float
+            self.moved = [np.zeros((*s, chain.count), k) for s, k in zip(sizes, kinds, strict=True)]
+
+    def act(self, t: float, age: int) -> None:
+        """Makes the impulses and pushes that gain, this many steps after a date."""
+        if self.acting:
+            self.acting.age = age
+            self.acting.at_once(self.values, [each.values for each in self.followers], t)
+            self.note(self.acting.acts, self.acting.offer)
+
+    def note(self, acts: Mask, offer: Offer) -> None:
+        for held, new in zip(
+            self.moved, (offer.numbers, offer.targets, offer.amounts), strict=True
+        ):
+            np.copyto(held, new, where=acts)
+
+    def forget_moves(self) -> None:
+        for held in self.moved:
+            held[:] = 0
+
+    def decide(self, decision: Any, t: float, team: Team) -> None:
+        moves, whole = self.chain.moves(decision), team.whole(self.values)
+        assert moves
+        offer = moves.best(whole, t, thorough=True)
+        worth = offer.rewards + self.chain.read(whole, offer.targets)
+        acts = worth > self.values + 1e-13 * np.abs(self.values)
+        np.copyto(self.values, worth, where=acts)
+        for follower in self.followers:
+            moved = self.chain.read(team.whole(follower.values), offer.targets)
+            np.copyto(follower.values, moved, where=acts)
+        self.note(acts, offer)
 
     def stop(self, stop: Stop | None, t: float, record: bool = True) -> None:
         if stop is None:
@@ -55,7 +99,9 @@ class Layer:
             team.whole, (sign * self.values, sign * self.rates, *policy)
         )
         searched = None if leader.policy is None else team.whole(leader.policy.T).T
-        return Frame(values, rates, choices, stopped, searched)
+        moved = zip(("moves", "targets", "amounts"), leader.moved, strict=False)
+        moves = {name: team.whole(held.T).T for name, held in moved}
+        return Frame(values, rates, choices, stopped, searched, **moves)
 
 
 class Stepper:
@@ -107,9 +153,13 @@ class Stepper:
                     layer.values += happening.amounts
                 elif isinstance(happening, Stop):
                     layer.stop(happening, t)
-                else:
+                elif isinstance(happening, Move):
                     for moved in (layer, *layer.followers):
-                        moved.values[:] = happening(self.team.whole(moved.values))
+                        whole = self.team.whole(moved.values)
+                        moved.values[:] = layer.chain.read(whole, happening.destinations)
+                else:
+                    layer.decide(happening, t, self.team)
+            layer.act(t, 0)
         self.stop_at(t)
 
 
@@ -119,9 +169,10 @@ class OneMeshStepper(Stepper):
     def __init__(self, plan: Plan, team: Team, chain: Chain | None = None) -> None:
         super().__init__(plan, team)
         rows = team.blocks.rows if team.blocks else team.rows_of(plan.mesh)
-        self.main = Layer(chain or Chain(plan.problem, plan.mesh, rows, plan))
+        self.main = Layer(chain or chain_of(plan.problem, plan.mesh, rows, plan))
         carried = {carried_name(k): Layer(c) for k, c in carried_chains(plan, rows).items()}
         self.main.followers = list(carried.values())
+        self.main.allow_moves(team)
         self.layers, self.named = [self.main], {VALUE: self.main} | carried
 
     def frames(self) -> dict[str, Frame]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Floats
-from ..._problem.events import CashFlow, Exercise, function_of
+from ..._problem.events import CashFlow, Decision, Exercise, function_of
 from ..._problem.functions import NO_CONTROL, UserFunction
+from ..._problem.problem import Problem
 from ..probing import Probe, evenly_chosen
 
 _MOST_EVENTS = 48
@@ -53,7 +54,19 @@ class Source:
 
 
 def sources(probe: Probe) -> Iterator[Source]:
-    problem, data = probe.problem, probe.data
+    """A function that all Markov regimes share comes once."""
+    seen = set()
+    for part in probe.problem._parts:
+        for source in _sources(probe, part):
+            if (
+                key := (id(source.function.given), source.role, source.time, source.sign)
+            ) not in seen:
+                seen.add(key)
+                yield source
+
+
+def _sources(probe: Probe, problem: Problem) -> Iterator[Source]:
+    data = problem._data
 
     def source(
         function: UserFunction | None, role: Role, time: float | None = None, sign: float = 0.0
@@ -62,7 +75,7 @@ def sources(probe: Probe) -> Iterator[Source]:
             controls = probe.typical_controls if function.takes_control else [NO_CONTROL]
             yield Source(function, role, controls, time, sign)
 
-    for function in (data.diffusion, data.drift, data.discount, data.admissible):
+    for function in (data.diffusion, data.drift, data.discount, data.admissible, *data.leaping):
         yield from source(function, Role.DYNAMICS)
     yield from source(data.reward, Role.REWARD)
     for sign, obstacle in data.obstacles.items():
@@ -70,7 +83,10 @@ def sources(probe: Probe) -> Iterator[Source]:
     if problem.horizon < np.inf:
         yield from source(data.terminal, Role.PAYMENT, problem.horizon)
     distinct: dict[Any, Any] = {}
-    for event in problem.events:
+    for push in data.pushes:
+        yield from source(push.direction, Role.DYNAMICS)
+        yield from source(push.reward, Role.DYNAMICS)
+    for event in (event for event in problem.events if not isinstance(event, Decision)):
         function = function_of(event, problem.domain.dimension)
         distinct[type(event), id(function.given), event.time * function.varies] = event, function
     for event, function in evenly_chosen(list(distinct.values()), _MOST_EVENTS):

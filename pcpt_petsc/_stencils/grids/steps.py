@@ -24,10 +24,12 @@ def links_by_step(links: Links, grid: Grid, numbers: Ints) -> Iterator[tuple[Gri
                 yield tuple(steps[:, some[0]].tolist()), some
 
 
-def weights_by_step(parts: Sequence[Part], grid: Grid, numbers: Ints) -> dict[GridStep, Floats]:
-    """For each step, a weight a row. The arrays may be the parts' own."""
+def weights_by_step(
+    parts: Sequence[Part], grid: Grid, numbers: Ints, width: int
+) -> dict[GridStep, Floats]:
+    """For each step, a weight a row; a node has `width` rows. The arrays may be the parts' own."""
     weights: dict[GridStep, Floats] = {}
-    count = len(numbers)
+    count = len(numbers) * width
 
     def add(step: GridStep, amounts: Floats) -> None:
         weights[step] = weights[step] + amounts if step in weights else amounts
@@ -37,7 +39,8 @@ def weights_by_step(parts: Sequence[Part], grid: Grid, numbers: Ints) -> dict[Gr
             down = tuple(-k for k in lines.direction)
             for step, own in ((lines.direction, lines.forward), (down, lines.backward)):
                 add(step, own if len(own) == count else np.bincount(lines.rows, own, count))
-        for step, some in links_by_step(part.links, grid, numbers):
+        by_node = Links(part.links.rows // width, part.links.columns // width, part.links.weights)
+        for step, some in links_by_step(by_node, grid, numbers):
             add(step, np.bincount(part.links.rows[some], part.links.weights[some], count))
     return weights
 

@@ -33,7 +33,11 @@ class SearchIteration(PolicyIteration):
         # The steps that may yet go unchecked.
         self.trust = np.zeros(1)
         self._may_trust = self._has_horizon and not (
-            self._is_game or chains[0].may_stop or self.searcher.is_careful
+            self._is_game
+            or chains[0].may_stop
+            or plan.problem.impulses
+            or plan.problem.singular
+            or self.searcher.is_careful
         )
 
     def begin(self, since_date: int) -> None:

@@ -62,10 +62,11 @@ class Searcher:
                 discounts,
                 rewards / (np.abs(whole).max() + self._slack + 1e-100) * (discounts == 0),
             )
+            haste = np.ones(1) if chain.plan.problem._averages else haste
             worth = self._slack / 4 * (1 / self._horizon if self._horizon else haste * whole.any())
             tolerance = (_TINY * sizes if exactly else self._small * sizes + worth) + 1e-300
             gains[:, chain.free] = self.players.improve(
                 hamiltonian, chain.free, tolerance, effort, maximiser
             )
-        chain.constraints.require(gains[1] > FORBIDDEN, t)
+        chain.require_controls(gains[1] > FORBIDDEN, t)
         return gains[0], gains[1]

@@ -33,7 +33,11 @@ class AlternatingDirections(StagedStepper):
     def __init__(self, plan: Plan, team: Team) -> None:
         super().__init__(plan, team)
         assert isinstance(plan.mesh, Grid)
-        self._grid, count, pad = plan.mesh, self.main.chain.count, plan.mesh.strides[0]
+        self._grid, count, pad = (
+            plan.mesh,
+            self.main.chain.count,
+            plan.mesh.strides[0] * self.main.chain.width,
+        )
         self._change, self._every = Padded(np.zeros(count + 2 * pad), pad), np.arange(count)
         # What the obstacles push with, in a unit of time.
         self._pushes = {layer: np.zeros(count) for layer in self.gains}
@@ -42,7 +46,8 @@ class AlternatingDirections(StagedStepper):
     @cached_property
     def _tilt(self) -> Floats:
         """Breaks ties between controls, which rounding would break differently on other ranks."""
-        shares = self._grid.indices(self.main.chain.rows).T / self._grid.shape
+        shares = self._grid.indices(self.main.chain.nodes.rows).T / self._grid.shape
+        shares = np.repeat(shares, self.main.chain.width, axis=0)
         return 1e-9 * np.exp(shares @ np.sqrt(np.arange(2, self._grid.dimension + 2) / 7))
 
     def advance(self, step: Step) -> None:
@@ -104,7 +109,9 @@ class AlternatingDirections(StagedStepper):
         for axis, (behind, ahead) in enumerate(_THETA * size * rates):
             diagonal = behind + ahead
             diagonal += 1 if axis else 1 + _THETA * size * np.maximum(decay, 0)
-            bands = Bands(grid.strides[axis], self._every, behind, diagonal, ahead)
+            bands = Bands(
+                grid.strides[axis] * layer.chain.width, self._every, behind, diagonal, ahead
+            )
             sweeps.append(Sweep(bands, self._change, grid.shape[-1], self.team.rows))
         self._factors[layer] = (size, gains.builds), sweeps
         return sweeps

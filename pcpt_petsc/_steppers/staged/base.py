@@ -73,7 +73,7 @@ class StagedStepper(OneMeshStepper):
 
     def _sharpened(self, values: Floats) -> Floats:
         if self.plan.sharpened:
-            self.main.chain.nodes.bends = self.gains[self.main].bends(values)
+            self.main.chain.bend(self.gains[self.main].bends(values))
         return values
 
     def step(self, step: Step, record: bool) -> None:

@@ -16,7 +16,7 @@ from ..._linalg.kernel import kernels
 from ..._linalg.tables import DISCOUNT, Tables
 from ..._linalg.team import Team
 from ..._stencils.grids import weno
-from ..._stencils.grids.steps import along_axes, weights_by_step
+from ..._stencils.grids.steps import along_axes
 from .gains import Gains, Terms
 
 
@@ -83,7 +83,7 @@ class CompiledGains(Gains):
         reach, self._made, self.axis_rates, self.decay = [self._reach * 0], [], [], []
         for number, (rows, factor) in zip(self._numbers, self._rows(sample, t), strict=True):
             self._made.append((repetition.fluxes(rows), factor))
-            by_step = weights_by_step(rows.parts, grid, sample.nodes.numbers)
+            by_step = sample.weights_by_step(rows)
             reach += [np.abs(step) for step in by_step]
             if self._by_axis:
                 rates = along_axes(by_step, grid.dimension, sample.count)

@@ -11,10 +11,10 @@ from ..._arrays import Floats, Ints
 from ..._chain.chain import Chain, Rows
 from ..._linalg.objects import Product, Vector
 from ..._linalg.team import Team
-from ..._mesh.grid import Grid
-from ..._stencils.grids.steps import along_axes, weights_by_step
+from ..._stencils.grids.steps import along_axes
 from ..changes import Changes
 from ..choosing import choose, pick
+from ..leaping import Leaping
 from .stiffness import Stiffness, slowing
 
 Terms = Sequence[tuple[float, Floats]]
@@ -70,6 +70,7 @@ class Gains:
         self._made = [(rows.fluxes, factor) for rows, factor in made]
         self._added = [chain.added_variances(rows) for rows, _ in made if chain.sharpened]
         self.is_sharpened = bool(self._team.check(any(a.any() for a in self._added))[0])
+        self._leaping = Leaping([rows.leaps for rows, _ in made], self._team)
         self.destroy()
         for number, (rows, _) in zip(self._numbers, made, strict=True):
             self._products.append(Product(chain.generator(rows), chain.count, self._team.rows))
@@ -79,10 +80,9 @@ class Gains:
         if not self._by_axis:
             self.stiffness.add(rows, chain, number, t)
             return
-        assert isinstance(chain.mesh, Grid)
-        weights = weights_by_step(rows.parts, chain.mesh, chain.nodes.numbers)
+        weights = chain.weights_by_step(rows)
         self.axis_rates.append(along_axes(weights, chain.mesh.dimension, chain.count))
-        self.decay.append(rows.discount)
+        self.decay.append(rows.decay)
 
     def _set_sources(self, t: float) -> None:
         pairs = zip(self._numbers, self._made, strict=True)
@@ -99,10 +99,13 @@ class Gains:
 
     def _each(self, y: Floats) -> Any:
         bends = self.bends(y) if self.is_sharpened else None
+        landed = self._leaping.table(y) if self._leaping else None
         for k, (product, source) in enumerate(zip(self._products, self._sources, strict=True)):
             gain = np.subtract(source, product(y), out=self._other.values)
             if bends is not None:
                 gain += np.einsum("asn,asn->n", self._added[k], bends)
+            if landed is not None:
+                gain += landed[:, k % landed.shape[1]]
             yield gain
 
     def _table(self, y: Floats) -> Floats:

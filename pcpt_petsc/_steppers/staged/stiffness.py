@@ -24,7 +24,8 @@ class Stiffness:
         rates = rows.leaving() + np.abs(rows.discount)
         self.rate = rates.max(initial=self.rate)
         if not chain.plan.method.monotone:
-            self.drift = np.fmin(chain.transport(number, t), rates).max(initial=self.drift)
+            drift: Floats = chain.transport(number, t) + rows.decay - rows.discount
+            self.drift = np.fmin(drift, rates).max(initial=self.drift)
 
     def agree(self, team: Team) -> None:
         if team.everyone.size > 1:
@@ -37,7 +38,10 @@ def slowing(made: list[Rows], chain: Chain, team: Team) -> Iterator[tuple[Rows, 
     clock is slowed to the others' pace, which it hardly feels, since its value is tied to
     theirs."""
     totals = [rows.leaving() + np.abs(rows.discount) for rows in made]
-    tied = [sum(part.exits for part in rows.parts) + ~chain.nodes.free > 0 for rows in made]
+    tied = [
+        sum(part.exits for part in rows.parts) + np.repeat(~chain.nodes.free, chain.width) > 0
+        for rows in made
+    ]
     usual = max(total[~own].max(initial=0.0) for total, own in zip(totals, tied, strict=True))
     team.rows.check()
     pace = max(team.everyone.share(usual)) or 1 / chain.plan.problem.horizon

@@ -27,4 +27,4 @@ class Case:
             allocation = self.problem.solve(**options)
             return allocation.value(), allocation.solution
         solution = pcpt.solve(self.problem, at=self.at, **options)
-        return solution.value(*self.at), solution
+        return solution.value(*self.at) if solution.average is None else solution.average, solution
