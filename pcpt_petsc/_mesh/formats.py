@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import gzip
 import io
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -81,7 +83,21 @@ def _read_by_extension(path: Path) -> Any:
             copy = Path(folder, "mesh.vtk")
             copy.write_bytes(path.read_bytes() + b"\n")
             return meshio.read(copy)
+    if formats == ["netgen"]:
+        return _read_netgen(path)
     for name in formats[:-1]:
         with contextlib.suppress(Exception, SystemExit):
             return meshio.read(path, name)
     return meshio.read(path, formats[-1])
+
+
+def _read_netgen(path: Path) -> Any:
+    """meshio keeps only the last of the boundaries that share a name."""
+    import meshio
+
+    raw, content = meshio.read(path, "netgen"), path.read_bytes()
+    text = (gzip.decompress(content) if path.suffix == ".gz" else content).decode(errors="replace")
+    listing = re.search(r"^\s*bcnames\s+\d+\s(.*?)(?=^\s*[^\d\s]|\Z)", text, re.M | re.S)
+    entries = re.findall(r"^[ \t]*(\d+)[ \t]+(\S.*?)\s*$", listing[1] if listing else "", re.M)
+    raw.cell_tags = {int(tag): [name] for tag, name in entries if name != "default"}
+    return raw

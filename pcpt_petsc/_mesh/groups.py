@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Ints
-from .topology import facets_of, twin_facets
+from .._errors import ProblemError
 
 # Cell data that number groups, as Gmsh, its VTK export, Medit, Netgen, MED and others name them.
 _TAGS = (
@@ -22,9 +23,18 @@ _TAGS = (
     "nastran:ref",
     "name_to_read",
 )
+_SKFEM = "skfem:b:"
+# The sides of a cell in scikit-fem's order, by the corners' places in the file.
+_SKFEM_SIDES = {
+    "triangle": ["01", "12", "02"],
+    "quad": ["01", "12", "23", "03"],
+    "tetra": ["012", "013", "023", "123"],
+    "wedge": ["0143", "1254", "0253", "012", "345"],
+    "hexahedron": ["0473", "0321", "0154", "3762", "4567", "1265"],
+}
 
 
-def facet_groups(raw: Any, facets: dict[int, Ints], cells: Ints) -> dict[str, list[Ints]]:
+def facet_groups(raw: Any, facets: dict[int, Ints], dimension: int) -> dict[str, list[Ints]]:
     """Facets by the name of their group. `facets` holds the file's blocks of facets by number."""
     groups: dict[str, list[Ints]] = defaultdict(list)
     for name, members in raw.cell_sets.items():
@@ -34,18 +44,37 @@ def facet_groups(raw: Any, facets: dict[int, Ints], cells: Ints) -> dict[str, li
                     groups[name].append(block[np.asarray(members[k], dtype=np.intp)])
     tags = next((raw.cell_data[key] for key in _TAGS if key in raw.cell_data), None)
     if tags is not None:
-        names = _tag_names(raw, cells.shape[1] - 2)
+        names = _tag_names(raw, dimension)
         for k, block in facets.items():
             numbers = np.ravel(tags[k]).astype(int)
             for tag in np.unique(numbers).tolist():
                 for name in names.get(tag, [str(tag)] if tag > 0 else []):
                     groups[name].append(block[numbers == tag])
-    if raw.point_sets and not groups:
-        sides = facets_of(cells)
-        outer = sides[twin_facets(sides) < 0]
-        for name, members in raw.point_sets.items():
-            groups[name].append(outer[np.isin(outer, members).all(axis=1)])
     return groups
+
+
+def marked_sides(raw: Any, k: int, kind: str, cells: Ints) -> Iterator[tuple[str, Ints]]:
+    """Names and facets in block k. scikit-fem gives each cell a number with a bit a side."""
+    for key in (key for key in raw.cell_data if key.startswith(_SKFEM)):
+        marks, sides = np.ravel(raw.cell_data[key][k]), _SKFEM_SIDES.get(kind, [])
+        if len(marks) != len(cells) or not np.isin(marks, range(2 ** len(sides))).all():
+            raise ProblemError(
+                f"The cell data {key!r} do not mark sides of these cells. Save the mesh again "
+                "from scikit-fem."
+            )
+        for bit, side in enumerate(sides):
+            marked = cells[marks.astype(int) >> bit & 1 == 1]
+            if len(marked):
+                yield key.removeprefix(_SKFEM), marked[:, list(map(int, side))]
+
+
+def node_groups(raw: Any) -> dict[str, Ints]:
+    """Named sets of nodes, which stand in for groups of facets in a file that has none."""
+    return dict(raw.point_sets) | {
+        key.removeprefix(_SKFEM): np.flatnonzero(marks)
+        for key, marks in raw.point_data.items()
+        if key.startswith(_SKFEM)
+    }
 
 
 def _tag_names(raw: Any, dimension: int) -> dict[int, list[str]]:

@@ -62,9 +62,12 @@ def read_gmsh(path: Path) -> Any:
             members = dict.fromkeys(tags, np.ones(len(block), dtype=bool))
         else:
             continue
-        for tag in members.keys() - {0}:
+        named: dict[str, Any] = {}
+        for tag in members.keys() - {0}:  # several tags may share a name
             name = names.get((block.dim, tag)) or str(tag)
-            raw.cell_sets.setdefault(name, [None] * len(raw.cells))[k] = members[tag].nonzero()[0]
+            named[name] = named.get(name, False) | members[tag]
+        for name, chosen in named.items():
+            raw.cell_sets.setdefault(name, [None] * len(raw.cells))[k] = chosen.nonzero()[0]
     return raw
 
 

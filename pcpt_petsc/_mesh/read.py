@@ -13,10 +13,11 @@ from .._arrays import Floats, Ints
 from .._errors import ProblemError
 from .cleaning import UNNAMED, coincident, describe
 from .formats import load
-from .groups import facet_groups
+from .groups import facet_groups, marked_sides, node_groups
 from .simplices import Mesh, geometry_of
-from .subdivision import FACES, split_faces, split_quadrilaterals, split_solids
-from .topology import find_simplices, label_rows
+from .solids import Solids
+from .subdivision import split_quadrilaterals, without_collapsed
+from .topology import facets_of, find_simplices, label_rows, twin_facets
 
 # Dimension and number of corners. Cells of higher order list their corners first.
 _SHAPES = {
@@ -65,11 +66,23 @@ def _as_mesh(raw: Any) -> Mesh:
     cells = {k: block for k, block in blocks.items() if _SHAPES[kinds[k]][0] == dimension}
     facets = {k: block for k, block in blocks.items() if _SHAPES[kinds[k]][0] == dimension - 1}
     rank = _ranks(nodes, np.concatenate([block.ravel() for block in cells.values()]))
-    simplices = np.concatenate([_split(kinds[k], v, nodes, rank) for k, v in cells.items()])
-    boundaries = {
-        name: np.concatenate([_split_facets(piece, rank) for piece in pieces])
-        for name, pieces in facet_groups(raw, facets, simplices).items()
-    }
+    groups = facet_groups(raw, facets, dimension - 1)
+    for k, block in cells.items():
+        for name, sides in marked_sides(raw, k, kinds[k], block):
+            groups[name].append(sides)
+    if dimension == 3:
+        solids = Solids(nodes, [(kinds[k], block) for k, block in cells.items()], rank)
+        nodes, simplices = solids.nodes, solids.tetrahedra
+        groups = {name: list(map(solids.triangles, pieces)) for name, pieces in groups.items()}
+    else:
+        simplices = np.concatenate([_triangles(block, nodes, rank) for block in cells.values()])
+    boundaries = {name: np.concatenate(pieces) for name, pieces in groups.items()}
+    if not boundaries and (node_sets := node_groups(raw)):
+        sides = facets_of(simplices)
+        outer = sides[twin_facets(sides) < 0]
+        for name, members in node_sets.items():
+            among = solids.with_face_centres(members) if dimension == 3 else members
+            boundaries[name] = outer[np.isin(outer, among).all(axis=1)]
     mesh = Mesh(nodes, simplices, boundaries)
     _refuse_hanging_nodes(mesh)
     return mesh
@@ -96,21 +109,10 @@ def _ranks(nodes: Floats, used: Ints) -> Ints:
     return label_rows(np.hstack([np.round(unit, 9), unit]))
 
 
-def _split(kind: str, block: Ints, nodes: Floats, rank: Ints) -> Ints:
-    if kind == "quad":
-        return _without_collapsed(split_quadrilaterals(nodes, block, rank))
-    return _without_collapsed(split_solids(kind, block, rank)) if kind in FACES else block
-
-
-def _split_facets(facets: Ints, rank: Ints) -> Ints:
-    if facets.shape[1] < 4:
-        return facets
-    return _without_collapsed(split_faces(facets, rank).reshape(-1, 3))
-
-
-def _without_collapsed(simplices: Ints) -> Ints:
-    """Some formats write a triangle as a quadrilateral that repeats a corner, and so on."""
-    return simplices[(np.diff(np.sort(simplices, axis=1), axis=1) > 0).all(axis=1)]
+def _triangles(block: Ints, nodes: Floats, rank: Ints) -> Ints:
+    if block.shape[1] == 3:
+        return block
+    return without_collapsed(split_quadrilaterals(nodes, block, rank))
 
 
 def _refuse_hanging_nodes(mesh: Mesh) -> None:

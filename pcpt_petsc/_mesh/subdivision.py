@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .topology import all_differ
 
 # Corners come first, then the midpoints of the edges in the order of itertools.combinations.
 _CHILDREN = {
@@ -24,18 +25,6 @@ _OCTAHEDRON_CUTS = np.array(
         )
     ]
 )
-FACES = {
-    "hexahedron": [
-        [0, 1, 2, 3],
-        [4, 5, 6, 7],
-        [0, 1, 5, 4],
-        [1, 2, 6, 5],
-        [2, 3, 7, 6],
-        [3, 0, 4, 7],
-    ],
-    "wedge": [[0, 1, 2], [3, 4, 5], [0, 1, 4, 3], [1, 2, 5, 4], [2, 0, 3, 5]],
-    "pyramid": [[0, 1, 2, 3], [0, 1, 4], [1, 2, 4], [2, 3, 4], [3, 0, 4]],
-}
 
 
 def halved(
@@ -71,18 +60,6 @@ def split_faces(faces: Ints, rank: Ints) -> Ints:
     return _cut(faces, rank[faces].argmin(axis=1) % 2 == 1)
 
 
-def split_solids(kind: str, solids: Ints, rank: Ints) -> Ints:
-    """Join each solid's corner of least rank to the triangles of the faces that lack it."""
-    apex = solids[np.arange(len(solids)), rank[solids].argmin(axis=1)]
-    pieces = []
-    for face in FACES[kind]:
-        away = (rank[solids[:, face]] != rank[apex, None]).all(axis=1)
-        triangles = split_faces(solids[away][:, face], rank)
-        tips = np.repeat(apex[away], triangles.shape[1])
-        pieces.append(np.column_stack([tips, triangles.reshape(-1, 3)]))
-    return np.concatenate(pieces)
-
-
 def split_quadrilaterals(nodes: Floats, quads: Ints, rank: Ints) -> Ints:
     """Cut plane cells along the diagonal that leaves the larger smallest triangle."""
     corners = nodes[quads][:, :, :2]
@@ -92,6 +69,11 @@ def split_quadrilaterals(nodes: Floats, quads: Ints, rank: Ints) -> Ints:
     gain = ears[:, ::2].min(axis=1) - ears[:, 1::2].min(axis=1)
     tie = np.abs(gain) <= 1e-6 * ears.sum(axis=1)
     return _cut(quads, np.where(tie, rank[quads].argmin(axis=1) % 2 == 1, gain > 0)).reshape(-1, 3)
+
+
+def without_collapsed(simplices: Ints) -> Ints:
+    """Some formats write a triangle as a quadrilateral that repeats a corner, and so on."""
+    return simplices[all_differ(simplices)]
 
 
 def _cut(quads: Ints, through_odd: Ints) -> Ints:

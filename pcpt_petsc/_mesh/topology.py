@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, Mask
 
 _HILBERT_BITS = 20
 
@@ -16,6 +16,11 @@ def label_rows(table: Ints) -> Ints:
     labels = np.zeros(len(table), dtype=np.intp)
     labels[order[1:]] = np.cumsum((ordered[1:] != ordered[:-1]).any(axis=1))
     return labels
+
+
+def all_differ(table: Ints) -> Mask:
+    """Which rows repeat no entry."""
+    return (np.diff(np.sort(table, axis=1), axis=1) > 0).all(axis=1)
 
 
 def distinct_simplices(simplices: Ints) -> Ints:
