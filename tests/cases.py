@@ -87,14 +87,14 @@ def call_on_max(x):
 def manufactured(domain, correlation, reflecting=False, horizon=0.25):
     """V = e^{−t} sin(k·x + ½) under two covariances that rotate with x; gives (problem, V)."""
     d = domain.dimension
-    k = np.array([1.5, -1.0, 0.8])[:d]
+    k = np.array([1.5, -1.0, 0.8, 1.2])[:d]
 
     def exact(x, t):
         return math.exp(-t) * np.sin(k @ x + 0.5)
 
     def covariance(x, q):
         angle = q * (0.6 + 0.5 * x[0] - 0.3 * x[1])
-        axis = np.array([np.cos(angle), np.sin(angle), 0.4 + 0 * angle][:d])
+        axis = np.array([np.cos(angle), np.sin(angle), 0.4 + 0 * angle, 0.6 * angle][:d])
         return (1 - correlation) * np.eye(d)[:, :, None] + 2 * correlation * axis * axis[:, None]
 
     def drift(x, q):

@@ -119,7 +119,7 @@ class Schedule:
             request = replace(request, grading=2.0, in_runs=True)
         self.problem, self.base = problem, request
         self._cells: tuple[int, ...] = ()
-        # Own meshes, and a correlation in 4D, need a covariance that is constant in cells.
+        # Own meshes need a covariance that is constant in cells; in 4D that spares directions.
         self.is_fitted = not (self.on_mesh or request.own_meshes or (self.correlated and d > 3))
         if isinstance(domain, Box):
             self._choose_grid(domain)

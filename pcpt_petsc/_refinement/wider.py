@@ -46,6 +46,8 @@ def widen(levels: Levels, old: Widening, sides: list[str], with_reach: bool) -> 
     """None on a mesh, or if the user's functions do not hold outside their domain."""
     if not isinstance(old.problem.domain, Box):
         return None
+    if levels.schedule.correlated and old.problem.domain.dimension > 3:
+        return None  # the long outer cells would need thousands of directions
     for stay_positive in (False, True):
         box, cells = widened(
             old.problem.domain, old.request.cells, sides, levels.points, stay_positive

@@ -7,7 +7,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._errors import ProblemError
 from .selling import ROUNDING, selling
-from .voronoi import shortest_directions
+from .voronoi import voronoi
 
 Oblique = dict[tuple[int, ...], tuple[Ints, Floats]]
 
@@ -46,19 +46,20 @@ def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:
     deviations = np.sqrt(np.einsum("iin->in", covariance))
     counts = deviations > deviations.max(axis=0) / (4 * cells)
     covariance = covariance * np.maximum(counts & counts[:, None], identity)
-    directions, weights = (
-        selling(covariance, 8 * cells) if d < 4 else shortest_directions(covariance)
-    )
     # Lengths are in cells of the axis that has fewest to a deviation.
     least = np.where(counts, deviations, np.inf).min(axis=0)
     units = np.divide(least, deviations, out=np.zeros_like(deviations), where=counts)
+    allowed = max(cells / 8, 4)
+    if d < 4:
+        directions, weights = selling(covariance, 8 * cells)
+    else:  # its steps are dear, so it gives up soon after the directions are too long to keep
+        stretch = np.maximum(deviations.max(axis=0) / least, 1)
+        directions, weights = voronoi(covariance, 3 * np.sqrt(allowed) * stretch)
     lengths = _squared_length(directions, weights, units)
-    long = np.flatnonzero(~(lengths <= max(cells / 8, 4)))
+    long = np.flatnonzero(~(lengths <= allowed))
     if long.size:
         eased = covariance[:, :, long] * (1 + identity / (2 * cells))
-        new_directions, new_weights = (
-            selling(eased, np.inf) if d < 4 else shortest_directions(eased)
-        )
+        new_directions, new_weights = (selling if d < 4 else voronoi)(eased, np.inf)
         worth = ~(_squared_length(new_directions, new_weights, units[:, long]) > lengths[long] / 2)
         directions[:, :, long[worth]] = new_directions[:, :, worth]
         weights[:, long[worth]] = new_weights[:, worth]
