@@ -95,7 +95,7 @@ def convergence(domains, counts, correlation, power, **settings):
 @pytest.mark.parametrize("solver", ["lu", "split"])
 @pytest.mark.parametrize(
     ("correlation", "power", "least"),
-    [(0.8, 1, 0.8), (0.8, 2, 1.6), (0.99, 1, 0.7), (0.99, 2, 1.2), (1.0, 2, 0.8)],
+    [(0.8, 1, 0.8), (0.8, 2, 1.6), (0.99, 2, 1.2), (1.0, 2, 0.8)],
 )
 def test_rotating_covariance_on_a_square(solver, correlation, power, least):
     counts = [24, 48, 96] if (solver, power) == ("split", 1) else [12, 24, 48]
@@ -103,15 +103,40 @@ def test_rotating_covariance_on_a_square(solver, correlation, power, least):
     assert order > least and error < 0.02
 
 
-# With Δt = h, splitting nears first order only on grids too large for a test.
+def test_steps_are_first_order_at_a_high_correlation():
+    """The cells' error has the other sign on coarse grids, so the steps' is taken alone."""
+    problem, counts, changes = manufactured(unit_box(2), 0.99)[0], [12, 24, 48], []
+    for count in counts:
+        long, short = (
+            pcpt.solve(problem, cells=count, steps=count // k, solver="lu") for k in (4, 2)
+        )
+        changes.append(np.abs(long.value(*long.nodes) - short.value(*long.nodes)).max())
+    assert fitted_order(counts, changes) > 0.9
+
+
+def test_splitting_nears_first_order_at_a_high_correlation():
+    order, error = convergence([unit_box(2)] * 2, [96, 128], 0.99, 1, solver="split")
+    assert order > 0.8 and error < 0.02
+
+
 @pytest.mark.parametrize(
-    ("solver", "power", "least"),
-    [("krylov", 1, 0.7), ("krylov", 2, 1.4), ("split", 1, 0.55), ("split", 2, 1.4)],
+    ("solver", "power", "least"), [("krylov", 1, 0.85), ("krylov", 2, 1.4), ("split", 2, 1.4)]
 )
 def test_rotating_covariance_on_a_cube(solver, power, least):
-    counts = [16, 24, 40] if (solver, power) == ("split", 1) else [8, 12, 20]
-    order, error = convergence([unit_box(3)] * 3, counts, 0.8, power, solver=solver)
+    order, error = convergence([unit_box(3)] * 3, [8, 12, 20], 0.8, power, solver=solver)
     assert order > least and error < 0.04
+
+
+def test_splitting_is_first_order_away_from_the_sides():
+    """Every factor sees the sides' final values, which leaves a layer of larger error there."""
+    problem, exact = manufactured(unit_box(3), 0.8)
+    counts, inner = [8, 12, 20], []
+    for count in counts:
+        solution = pcpt.solve(problem, cells=count, steps=2 * count, solver="split")
+        errors = np.abs(solution.value(*solution.nodes) - exact(solution.nodes, 0.0))
+        assert errors.max() < problem.horizon / (2 * count)
+        inner.append(errors[np.abs(solution.nodes - 0.5).max(axis=0) < 0.26].max())
+    assert fitted_order(counts, inner) > 0.85
 
 
 def test_reflection_on_a_stretched_grid():
