@@ -6,7 +6,7 @@ import math
 import textwrap
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -36,12 +36,26 @@ class _Field:
 def plot_solution(
     mesh: Grid | Mesh, frame: Frame, controls: tuple[Any, ...], t: float, path: FilePath | None
 ) -> Any:
-    count = 1 + len(_policy_fields(frame, controls))
-    columns = 2 if count == 4 else min(count, 3)
-    figure = _new_figure((4.4 * columns, 3.7 * math.ceil(count / columns)), path is None)
-    draw_solution(figure, mesh, frame, controls, f"t = {t:g}", columns=columns)
+    figure = _figure_of(mesh, frame, controls, t, to_show=path is None)
     if path is not None:
         write_figure(figure, path)
+    return figure
+
+
+def plot_picture(
+    mesh: Grid | Mesh, frame: Frame, controls: tuple[Any, ...], t: float, file: BinaryIO
+) -> None:
+    """Writes a small PNG, and leaves pyplot alone."""
+    _figure_of(mesh, frame, controls, t, to_show=False).savefig(file, format="png", dpi=80)
+
+
+def _figure_of(
+    mesh: Grid | Mesh, frame: Frame, controls: tuple[Any, ...], t: float, to_show: bool
+) -> Any:
+    count = 1 + len(_policy_fields(frame, controls))
+    columns = 2 if count == 4 else min(count, 3)
+    figure = _new_figure((4.4 * columns, 3.7 * math.ceil(count / columns)), to_show)
+    draw_solution(figure, mesh, frame, controls, f"t = {t:g}", columns=columns)
     return figure
 
 

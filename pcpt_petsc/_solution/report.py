@@ -35,11 +35,13 @@ class Level:
     error: float | None = None
 
 
-def refinement_table(levels: tuple[Level, ...]) -> str:
+def refinement_rows(levels: tuple[Level, ...]) -> list[tuple[str, ...]]:
     def shown(number: float | None, form: str) -> str:
         return "" if number is None else format(number, form)
 
-    rows = [("cells", "steps", "controls", "value", "order", "extrapolated", "error")]
+    rows: list[tuple[str, ...]] = [
+        ("cells", "steps", "controls", "value", "order", "extrapolated", "error")
+    ]
     rows += [
         (
             "×".join(map(str, level.cells)),
@@ -52,6 +54,11 @@ def refinement_table(levels: tuple[Level, ...]) -> str:
         )
         for level in levels
     ]
+    return rows
+
+
+def refinement_table(levels: tuple[Level, ...]) -> str:
+    rows = refinement_rows(levels)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.rjust, row, widths)).rstrip() for row in rows)
     return "\n".join(lines)

@@ -18,6 +18,7 @@ from .history import UNREACHABLE, WALL, Frame, Record
 from .report import refinement_table
 
 _EDGE_NODES = 13
+_ENGINES = {"petsc": "PETSc", "scipy": "SciPy"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,6 +41,11 @@ class Solution(Record):
     def times(self) -> tuple[float, ...]:
         """The kept times, rising."""
         return tuple(sorted(self._history.frames))
+
+    @property
+    def engine(self) -> str:
+        """What did the linear algebra: "petsc" or "scipy"."""
+        return "petsc" if "petsc" in self.versions else "scipy"
 
     @property
     def nodes(self) -> Floats:
@@ -111,13 +117,23 @@ class Solution(Record):
         error = "" if self.error is None else f", error {self.error:.1e}"
         return f"<Solution on {self._history.mesh.size} nodes by {self.statistics.method}{error}>"
 
+    def _repr_html_(self) -> str:
+        from .notebook import as_html
+
+        return as_html(self, self._summary())
+
     def __str__(self) -> str:
+        table = [] if self.error is None else [refinement_table(self.refinement)]
+        return "\n".join(self._summary() + table)
+
+    def _summary(self) -> list[str]:
         s = self.statistics
         spent = ", ".join(f"{stage} {seconds:.2g} s" for stage, seconds in s.seconds.items())
         lines = [
             f"Method: {s.method}; linear solver: {s.solver}",
             *([f"Why: {self.reason}"] if self.reason else []),
             f"Size: {s.nodes} nodes, {s.steps} steps, {s.controls} controls",
+            f"Engine: {_ENGINES[self.engine]} {self.versions.get(self.engine, '')}",
             f"Ranks: {s.control_groups} over controls × {s.row_ranks} over rows",
             f"Time: {spent}",
         ]
@@ -125,7 +141,7 @@ class Solution(Record):
             lines.append(f"Policy iterations: {s.policy_iterations / s.steps:.1f} a step")
         lines += self.notes
         if self.error is None:
-            return "\n".join([*lines, "Error: not estimated; solve with tol= for that"])
+            return [*lines, "Error: not estimated; solve with tol= for that"]
         parts = ", ".join(f"{name} {size:.1e}" for name, size in self.error_parts.items())
         lines.append(f"Error: {self.error:.1e} ({parts})")
         if self.gradient_error is not None and self.hessian_error is not None:
@@ -133,7 +149,7 @@ class Solution(Record):
                 f"Error of the gradient: {self.gradient_error:.1e}; of the Hessian: "
                 f"{self.hessian_error:.1e}"
             )
-        return "\n".join([*lines, refinement_table(self.refinement)])
+        return lines
 
     def _sampled(self, points: Floats, t: float = 0.0) -> Floats:
         return sample(self._history.mesh, self._frame(t).values, points)
