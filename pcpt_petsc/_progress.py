@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ._linalg.runtime import launched_ranks
+from ._linalg.launcher import launched_ranks
 from ._linalg.studies import is_first_rank
 
 _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")

@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from ._errors import PcptError, warn
+from ._linalg.engine import library_versions
 from ._linalg.ranks import Ranks, ranks_of
-from ._linalg.runtime import petsc
 from ._linalg.studies import spread_on
+from ._linalg.system import solver_in_use
 from ._linalg.team import Team, run_on_team
 from ._mesh.turned import TurnedGrid
 from ._planning import methods
@@ -122,7 +122,7 @@ def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
             kept = march(stepper, Pulse(stepper, slot), watch)
     return kept, Statistics(
         method=plan.method.name,
-        solver=plan.solver,
+        solver=solver_in_use(stepper.solvers, plan.solver),
         nodes=plan.mesh.size,
         steps=plan.timeline.count if plan.timeline else 1,
         controls=len(plan.controls),
@@ -143,19 +143,16 @@ def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
             for policy in (frames[VALUE].choices, frames[VALUE].policy):
                 if policy is not None:
                     policy[..., nodes] = policy[..., neighbours]
-    versions = {
-        "pcpt_petsc": __version__,
-        "petsc": ".".join(map(str, petsc().Sys.getVersion())),
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
-    }
+    versions = {"pcpt_petsc": __version__, **library_versions()}
+    overruled = f"; but PETSc's options chose {statistics.solver}"
+    reason = plan.reason + overruled * (statistics.solver != plan.solver)
     shared = tuple(plan.controls), statistics, plain_settings(plan.record), versions
 
     def part(name: str, mesh: Any = plan.mesh) -> Solution:
         history = History(mesh, {t: frames[name] for t, frames in kept.items()})
         cutout = plan.cutout(mesh)
         history, notes = marked(history, cutout, plan.problem) if cutout else (history, ())
-        return Solution(history, *shared, reason=plan.reason, notes=notes)
+        return Solution(history, *shared, reason=reason, notes=notes)
 
     regimes = (plan.has_regimes or plan.method is methods.SYSTEM) and not isinstance(
         plan.meshes[0], TurnedGrid

@@ -8,7 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from ._errors import ProblemError, warn
-from ._linalg.options import solver_options
+from ._linalg.audit import auditing
+from ._linalg.engine import one_at_a_time
+from ._linalg.options import options_in_force, solver_options
 from ._linalg.ranks import ranks_of
 from ._linalg.signals import deferring
 from ._planning.fingerprint import fingerprint
@@ -26,6 +28,7 @@ from ._solution.regions import NOT_MET
 from ._solution.solution import Solution
 
 
+@one_at_a_time()
 def solve(
     problem: Problem,
     *,
@@ -128,6 +131,7 @@ def solve(
         if not isinstance(problem, Problem):
             raise ProblemError(f"solve takes a Problem, not {type(problem).__name__}.")
         request.check()
+        request = replace(request, petsc_options=options_in_force(petsc_options))
         check_combination(problem, request)
         refines = tol is not None or rtol is not None
         if at is not None and not refines:
@@ -139,12 +143,17 @@ def solve(
                 named, fingerprint(problem, request, tol, at, *filter(None, [rtol])), ranks
             )
         runner = Runner(ranks, store)
-        with solver_options(petsc_options, ranks), shown_unless_given(progress) as shown:
+        with (
+            solver_options(request.petsc_options, ranks),
+            auditing(request.petsc_options, ranks, corrects=refines) as audit,
+            shown_unless_given(progress) as shown,
+        ):
             request = replace(request, progress=shown)
             if refines:
                 solution = solve_to_tolerance(problem, request, tol, rtol, at, budget, runner)
             else:
                 solution = runner.run(runner.plan(problem, request))
+        solution = replace(solution, notes=solution.notes + audit.notes)
         if not refines:
             warn_of_undeclared_sides(problem, request, solution, runner)
             notes = solution.notes + range_notes(problem.controls, solution)

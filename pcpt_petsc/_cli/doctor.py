@@ -14,15 +14,17 @@ import numpy as np
 
 from .._errors import PcptError, SolverError
 from .._linalg import diagnosis
-from .._linalg.memory import memory_limit
+from .._linalg.memory import address_space_left, memory_limit
 from .._linalg.ranks import ranks_of
+from .._problem.problem import Problem
 from .._solve import solve
 from .._version import __version__
 from ..models.book._legs import Leg, book
 from .output import say
 
 HELP = (
-    "Shows what is installed, and checks that a solve on two ranks gives the values of one. "
+    "Shows what is installed and which engine runs, and checks that a solve on two ranks "
+    "gives the values of one. "
     "Under a launcher, it checks the ranks that it was given."
 )
 
@@ -41,14 +43,16 @@ def run(args: argparse.Namespace) -> None:
         "pcpt_petsc": lambda: __version__,
         "Python": lambda: f"{platform.python_version()} ({sys.executable})",
         **{name: partial(_version, name) for name in _PACKAGES},
-        "Machine": lambda: f"{os.cpu_count()} cores, {memory_limit() / 1e9:.1f} GB",
+        "Machine": _machine,
         "C kernels": diagnosis.describe_kernel,
-        "MPI": diagnosis.describe_mpi,
-        "PETSc": diagnosis.describe_petsc,
+        "Engine": diagnosis.describe_engine,
     }
+    if parallel := diagnosis.expects_petsc():
+        probes |= {"MPI": diagnosis.describe_mpi, "PETSc": diagnosis.describe_petsc}
     failed = [name for name, probe in probes.items() if not _passes(name, probe)]
-    if not {"MPI", "PETSc"} & set(failed) and not _passes(_PARALLEL, _parallel_solve):
-        failed.append(_PARALLEL)
+    title, trial = (_PARALLEL, _parallel_solve) if parallel else ("Solve", _serial_solve)
+    if not {"Engine", "MPI", "PETSc"} & set(failed) and not _passes(title, trial):
+        failed.append(title)
     if failed:
         raise SolverError(f"These need attention: {', '.join(failed)}.")
 
@@ -69,14 +73,31 @@ def _version(package: str) -> str:
         raise SolverError(f"It is missing: pip install {package}.") from None
 
 
+def _machine() -> str:
+    memory = min(memory_limit(), address_space_left())
+    return f"{os.cpu_count()} cores" + (f", {memory / 1e9:.1f} GB" if memory < np.inf else "")
+
+
+def _call() -> Problem:
+    return book(legs=[Leg(type="call", strike=100, expiry=1)], rate=0.05, sigma=(0.3, 0.5))
+
+
+def _serial_solve() -> str:
+    direct, krylov = (
+        solve(_call(), cells=64, steps=8, solver=solver).value(100) for solver in ("lu", "krylov")
+    )
+    if not abs(direct - krylov) <= 1e-9:
+        raise SolverError(f"LU and Krylov differ by {abs(direct - krylov):.1e}.")
+    return "LU and Krylov agree"
+
+
 def _parallel_solve() -> str:
     count = ranks_of().size
     if count == 1:
         return _launched_solve()
-    problem = book(legs=[Leg(type="call", strike=100, expiry=1)], rate=0.05, sigma=(0.3, 0.5))
     spots = np.linspace(50, 200, 7)
     serial, *parallel = (
-        solve(problem, cells=64, steps=8, layout=layout).value(spots)
+        solve(_call(), cells=64, steps=8, layout=layout).value(spots)
         for layout in ("serial", "rows", "controls")
     )
     difference = np.abs(parallel - serial).max()

@@ -16,8 +16,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
 from .._errors import PcptError, PcptWarning
+from .._linalg.launcher import is_launched
 from .._linalg.ranks import ranks_of
-from .._linalg.runtime import launched_ranks, mpi, split_arguments
+from .._linalg.runtime import mpi, split_arguments
 from .._linalg.signals import Terminated, deferring
 from .._linalg.studies import is_first_rank
 from .output import note
@@ -61,13 +62,13 @@ def run_program(
         return _leave(128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT))
     except BrokenPipeError:  # the reader, such as `head`, has gone
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 128 + getattr(signal, "SIGPIPE", 13)  # Windows has none
     return 0
 
 
 def _leave(status: int) -> int:
     """A launcher kills all ranks when one fails, so none may end before the first has spoken."""
-    if status and launched_ranks() > 1:
+    if status and is_launched():
         try:
             mpi()  # its end waits for every rank
         except PcptError:
@@ -109,7 +110,7 @@ def _stopping_on_sigterm() -> Iterator[None]:
 @contextlib.contextmanager
 def _together() -> Iterator[None]:
     with contextlib.ExitStack() as stack:
-        if launched_ranks() > 1:
+        if is_launched():
             stack.enter_context(deferring(signal.SIGINT, signal.SIGTERM))
             stack.enter_context(ranks_of().together())
         yield
@@ -132,7 +133,7 @@ def _plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", PcptWarning)
         warnings.showwarning = show
         yield
-    if launched_ranks() > 1:
+    if is_launched():
         for theirs in ranks_of().share(seen):
             for message in theirs:
                 show(message, PcptWarning)

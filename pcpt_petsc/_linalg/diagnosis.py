@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import SolverError
+from .engine import asked_engine, has_other_ranks, uses_petsc
 from .kernel import HOW_TO_BUILD, kernels
-from .runtime import mpi, petsc
+from .runtime import HOW_TO_INSTALL, missing_packages, mpi, petsc
 
 _PATIENCE_SECONDS = 90
 
@@ -23,6 +24,26 @@ _PERMISSIONS = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
 }
+
+
+def expects_petsc() -> bool:
+    """False where it is no fault that SciPy does the work."""
+    if asked := asked_engine():
+        return asked == "petsc"
+    return has_other_ranks() or not missing_packages()
+
+
+def describe_engine() -> str:
+    if uses_petsc():
+        return "PETSc"
+    if asked_engine():
+        return "SciPy, on one rank, since PCPT_ENGINE=scipy"
+    if not (missing := missing_packages()):
+        return "SciPy, on one rank, since PETSc does not start"
+    return (
+        f"SciPy, on one rank, since {' and '.join(missing)} cannot be found. Only several ranks "
+        f"and PETSc's options need more. {HOW_TO_INSTALL}"
+    )
 
 
 def describe_mpi() -> str:

@@ -1,4 +1,4 @@
-"""PETSc matrices and vectors over SciPy and NumPy data."""
+"""Matrices and vectors over SciPy and NumPy data: PETSc's, if it is the engine."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Floats, Ints
+from .engine import uses_petsc
 from .options import log_event
 from .ranks import Ranks
 from .runtime import petsc
@@ -30,46 +31,58 @@ def make_mat(rows: sp.csr_matrix, local_columns: int, ranks: Ranks | None) -> An
 
 
 class Vector:
-    """A Vec and a NumPy array on the same memory."""
+    """A Vec and a NumPy array on the same memory. On SciPy, `vec` is None."""
 
     def __init__(self, values: Floats, ranks: Ranks | None) -> None:
-        PETSc = petsc()
         self.values = values
+        self.vec: Any = None
+        if not uses_petsc():
+            return
+        PETSc = petsc()
         if ranks is not None:
             ranks.check()
         comm = PETSc.COMM_SELF if ranks is None or ranks.size == 1 else ranks.comm
+        self._event = log_event("PCPTMax")
         flat = values.reshape(-1)
         self.vec = PETSc.Vec().createWithArray(flat, (flat.size, None), comm=comm)
 
     def raise_to(self, other: Vector) -> None:
-        event = log_event("PCPTMax")
-        event.begin()
+        if self.vec is None:
+            np.maximum(self.values, other.values, out=self.values)
+            return
+        self._event.begin()
         self.vec.pointwiseMax(self.vec, other.vec)
-        event.end()
+        self._event.end()
 
     def destroy(self) -> None:
-        self.vec.destroy()
+        if self.vec is not None:
+            self.vec.destroy()
 
 
 class Product:
     """This rank's rows of a matrix, to be applied to vectors that are shared out by rows."""
 
     def __init__(self, rows: sp.csr_matrix, local_columns: int, ranks: Ranks) -> None:
-        self._ranks = ranks
+        self._ranks, self._rows = ranks, None if uses_petsc() else rows
+        if self._rows is not None:
+            return
         self._mat = make_mat(rows, local_columns, ranks)
         self._x = Vector(np.zeros(local_columns), ranks)
         self._y = Vector(np.zeros(rows.shape[0]), ranks)
 
     def __call__(self, x: Floats) -> Floats:
         """The result is overwritten by the next call."""
+        if self._rows is not None:
+            return self._rows @ x
         self._x.values[:] = x
         self._ranks.check()
         self._mat.mult(self._x.vec, self._y.vec)
         return self._y.values
 
     def destroy(self) -> None:
-        for thing in (self._mat, self._x, self._y):
-            thing.destroy()
+        if self._rows is None:
+            for thing in (self._mat, self._x, self._y):
+                thing.destroy()
 
 
 class Gather:

@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._errors import warn
+from .engine import asked_engine, refuse_options, uses_petsc
 from .ranks import Ranks
 from .runtime import is_petsc_option, petsc
 
@@ -19,25 +21,50 @@ _READ_AT_EXIT = ("log_", "options_", "memory_", "malloc_", "objects_")
 
 
 def solvers_have_options() -> bool:
-    return any(name.startswith(PREFIX) for name in petsc().Options().getAll())
+    return uses_petsc() and any(name.startswith(PREFIX) for name in petsc().Options().getAll())
+
+
+def options_in_force(given: Mapping[str, Any] | None) -> dict[str, Any] | None:
+    """The solvers' options, with no prefix: those that PETSc has from the environment, its files
+    and the command line, and over them those given."""
+    if not uses_petsc():
+        _refuse_any(given)
+        return None
+    known = petsc().Options().getAll()
+    found = {name: value for name, value in known.items() if name.startswith(_SOLVER_FAMILIES)}
+    found |= {name: value for name, value in known.items() if name.startswith(PREFIX)}
+    pairs = (*found.items(), *(given or {}).items())
+    return {name.lstrip("-").removeprefix(PREFIX): value for name, value in pairs} or None
+
+
+def _refuse_any(given: Mapping[str, Any] | None) -> None:
+    if given:
+        refuse_options("petsc_options=")
+    if any(name.startswith((PREFIX, *_SOLVER_FAMILIES, *_READ_AT_EXIT)) for name in _typed()):
+        refuse_options("the command line")
+    if os.environ.get("PETSC_OPTIONS", "").strip() and not asked_engine():
+        refuse_options("PETSC_OPTIONS")
+
+
+def _typed() -> list[str]:
+    return [word[1:] for word in sys.argv[1:] if is_petsc_option(word)]
 
 
 @contextlib.contextmanager
-def solver_options(given: Mapping[str, Any] | None, ranks: Ranks) -> Iterator[None]:
-    """Hands the command line's solver options, then those given, to our prefix for one solve,
-    and warns of any that no rank read."""
+def solver_options(in_force: Mapping[str, Any] | None, ranks: Ranks) -> Iterator[None]:
+    """Hands the options to our prefix for one solve, and warns of any that no rank read."""
+    if not uses_petsc():
+        yield
+        _warn_of_unread(set(_typed()), "SciPy")
+        return
     options = petsc().Options()
     before = options.getAll()
-    ours = {PREFIX + name: v for name, v in before.items() if name.startswith(_SOLVER_FAMILIES)}
-    ours |= {name: value for name, value in before.items() if name.startswith(PREFIX)}
-    for name, value in (given or {}).items():
-        ours[PREFIX + name.lstrip("-").removeprefix(PREFIX)] = value
+    ours = {PREFIX + name: value for name, value in (in_force or {}).items()}
     for name, value in ours.items():
         options[name] = value
     try:
         yield
-        typed = [word[1:] for word in sys.argv[1:] if is_petsc_option(word)]
-        others = [name for name in typed if not name.startswith(_SOLVER_FAMILIES + _READ_AT_EXIT)]
+        others = [n for n in _typed() if not n.startswith(_SOLVER_FAMILIES + _READ_AT_EXIT)]
         unread = {name for name in (*ours, *others) if not _was_read(name)}
     finally:
         for name in ours:
@@ -45,11 +72,16 @@ def solver_options(given: Mapping[str, Any] | None, ranks: Ranks) -> Iterator[No
             if name in before:
                 options[name] = before[name]
     unread = set.intersection(*ranks.share(unread))
-    if unread and ranks.rank == 0:
-        listed = ", ".join(sorted("-" + name.removeprefix(PREFIX) for name in unread))
+    if ranks.rank == 0:
+        _warn_of_unread(unread, "PETSc")
+
+
+def _warn_of_unread(names: set[str], engine: str) -> None:
+    if names:
+        listed = ", ".join(sorted("-" + name.removeprefix(PREFIX) for name in names))
         warn(
-            f"PETSc did not use the options {listed}. Check their spelling, and that they apply "
-            "to the solver in use."
+            f"{engine} did not use the options {listed}. Check their spelling, and that they "
+            "apply to the solver in use."
         )
 
 
@@ -62,11 +94,23 @@ def _was_read(name: str) -> bool:
     return bool(used.value)
 
 
-@functools.cache
+class _Unlogged:
+    """A stage or an event where there is no log."""
+
+    def _ignore(self) -> None:
+        pass
+
+    push = pop = begin = end = _ignore
+
+
 def log_stage(name: str) -> Any:
-    return petsc().Log.Stage(f"pcpt {name}")
+    return _logged("Stage", f"pcpt {name}") if uses_petsc() else _Unlogged()
+
+
+def log_event(name: str) -> Any:
+    return _logged("Event", name) if uses_petsc() else _Unlogged()
 
 
 @functools.cache
-def log_event(name: str) -> Any:
-    return petsc().Log.Event(name)
+def _logged(kind: str, name: str) -> Any:
+    return getattr(petsc().Log, kind)(name)

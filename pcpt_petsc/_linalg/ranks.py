@@ -18,8 +18,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._arrays import Floats
 from .._errors import PcptError, SolverError
-from .runtime import mpi, petsc, petsc_started
+from . import messages
+from .engine import uses_petsc
+from .runtime import STARTING, mpi, petsc, petsc_started
 
 T = TypeVar("T")
 
@@ -31,7 +34,10 @@ _SPIN_SECONDS = 0.02
 
 class Ranks:
     def __init__(self, comm: Any) -> None:
-        self.comm, self.rank, self.size = comm, comm.rank, comm.size
+        """With `comm` None, this process alone, and no MPI."""
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
         self._checks = comm.Dup() if self.size > 1 else None
         self._votes = np.zeros(3, dtype=np.int64)
         self._subgroups: dict[Any, Ranks | None] = {}
@@ -47,7 +53,8 @@ class Ranks:
 
     def start_petsc(self) -> None:
         """On all these ranks at once, or singly if some have started it for their own solves."""
-        petsc(mpi().COMM_SELF if any(self.share(petsc_started())) else self.comm)
+        if uses_petsc():
+            petsc(mpi().COMM_SELF if any(self.share(petsc_started())) else self.comm)
 
     def free(self) -> None:
         for group in filter(None, self._subgroups.values()):
@@ -70,12 +77,24 @@ class Ranks:
         return (first, second) if self.size == 1 else self._vote(None, first, second)
 
     def share(self, value: T) -> list[T]:
+        if self.size == 1:
+            return [value]
+        packed = messages.pack(value)  # before the check, since it may fail
         self.check()
-        return [value] if self.size == 1 else self.comm.allgather(value)
+        return list(map(messages.unpack, messages.gather_to_all(self.comm, packed)))
 
     def from_first(self, value: T) -> T:
+        if self.size == 1:
+            return value
+        packed = messages.pack(value) if self.rank == 0 else []
         self.check()
-        return value if self.size == 1 else self.comm.bcast(value)
+        packed = messages.broadcast(self.comm, packed, 0)
+        return value if self.rank == 0 else messages.unpack(packed)
+
+    def concatenate(self, local: Floats) -> Floats:
+        """A new array of every rank's, joined along the first axis."""
+        self.check()
+        return np.concatenate([local]) if self.size == 1 else messages.concatenate(self.comm, local)
 
     def _vote(self, error: BaseException | None, first: int, second: int) -> tuple[int, int]:
         MPI, checks = mpi(), self._checks
@@ -136,11 +155,12 @@ def _attribute() -> int:
 def ranks_of(comm: Any = None) -> Ranks:
     """The ranks of `comm`; by default those of the enclosing solve or case, or else all."""
     if comm is None:
-        return _current.get() or ranks_of(mpi().COMM_WORLD)
+        return _current.get() or (ranks_of(mpi().COMM_WORLD) if uses_petsc() else Ranks(None))
     comm = comm.tompi4py() if hasattr(comm, "tompi4py") else comm
-    if comm.Get_attr(_attribute()) is None:
-        comm.Set_attr(_attribute(), Ranks(comm.Dup()))
-    return comm.Get_attr(_attribute())
+    with STARTING:
+        if comm.Get_attr(_attribute()) is None:
+            comm.Set_attr(_attribute(), Ranks(comm.Dup()))
+        return comm.Get_attr(_attribute())
 
 
 @contextlib.contextmanager

@@ -5,29 +5,42 @@ from __future__ import annotations
 import functools
 import glob
 import importlib.util
-import os
 import re
 import sys
+import threading
 from typing import Any
 
 import numpy as np
 
 from .._errors import SolverError
+from .launcher import forget_lone_start, is_launched, launched_ranks
 
 _DEBIAN_PETSC = "/usr/lib/petscdir/petsc*/*-real/lib/python3/dist-packages"
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE")
-_HOW_TO_INSTALL = "Run `make run` in a checkout, or see docs/installation.md."
+HOW_TO_INSTALL = (
+    "Install petsc4py and mpi4py for this Python: by `conda install -c conda-forge petsc4py "
+    "mpi4py`, from your cluster's modules, or by `pip install 'pcpt_petsc[petsc]'`, which "
+    "compiles PETSc with the mpicc on PATH."
+)
+STARTING = threading.RLock()  # no thread may see a library that is half started
 _started: list[Any] = []
 
 
-def launched_ranks() -> int:
-    """How many ranks the launcher says it started."""
-    sizes = (os.environ.get(name, "") for name in _LAUNCHER_SIZES)
-    return max((int(size) for size in sizes if size.isdigit()), default=1)
+def missing_packages() -> list[str]:
+    """Those of mpi4py and petsc4py that are not installed. Nothing is started."""
+    if not _is_installed("mpi4py"):
+        return ["mpi4py"] + ["petsc4py"] * (not _is_installed("petsc4py"))
+    if not _is_installed("petsc4py"):
+        sys.path += sorted(glob.glob(_DEBIAN_PETSC))[-1:]  # Debian keeps it off the path
+    return [] if _is_installed("petsc4py") else ["petsc4py"]
+
+
+def _is_installed(name: str) -> bool:
+    return bool(sys.modules.get(name) or importlib.util.find_spec(name))
 
 
 def mpi_started() -> bool:
-    return "mpi4py.MPI" in sys.modules
+    with STARTING:
+        return "mpi4py.MPI" in sys.modules
 
 
 def petsc_started() -> bool:
@@ -36,34 +49,41 @@ def petsc_started() -> bool:
 
 @functools.cache
 def mpi() -> Any:
+    with STARTING:
+        return _start_mpi()
+
+
+def _start_mpi() -> Any:
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise SolverError(f"mpi4py does not import ({error}). {_HOW_TO_INSTALL}") from error
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        raise SolverError(f"mpi4py does not import ({error}). {HOW_TO_INSTALL}") from error
     if MPI.COMM_WORLD.size == 1 < launched_ranks():
         library = MPI.Get_library_version().strip("\0").splitlines()[0].split(",")[0]
         raise SolverError(
             f"The launcher started {launched_ranks()} ranks, but each sees only itself: it "
             f"belongs to another MPI than the one mpi4py uses ({' '.join(library.split())}). "
-            "Use the mpirun that came with that library."
+            "Use the mpirun that came with that library, or give srun its --mpi= option."
         )
     if MPI.COMM_WORLD.size > 1:
         from threadpoolctl import threadpool_limits
 
         threadpool_limits(1)  # BLAS threads would fight the ranks for cores
+    elif not is_launched():
+        forget_lone_start()
     return MPI
 
 
 def petsc(comm: Any = None) -> Any:
     """PETSc's start is collective, so the first call says which ranks are taking part."""
-    if not _started:
-        _started.append(_start_petsc(mpi().COMM_WORLD if comm is None else comm))
+    with STARTING:
+        if not _started:
+            _started.append(_start_petsc(mpi().COMM_WORLD if comm is None else comm))
     return _started[0]
 
 
 def _start_petsc(comm: Any) -> Any:
-    if importlib.util.find_spec("petsc4py") is None:
-        sys.path += sorted(glob.glob(_DEBIAN_PETSC))[-1:]  # Debian keeps it off the path
+    missing_packages()  # finds Debian's
     try:
         import petsc4py
 
@@ -73,8 +93,8 @@ def _start_petsc(comm: Any) -> Any:
             part = None if comm.size == mpi().COMM_WORLD.size else comm.Dup()
             petsc4py.init([*ours, *split_arguments(sys.argv[1:])[1]], comm=part)
         from petsc4py import PETSc
-    except (ImportError, ValueError) as error:
-        raise SolverError(f"petsc4py does not import ({error}). {_HOW_TO_INSTALL}") from error
+    except (ImportError, OSError, RuntimeError, ValueError) as error:
+        raise SolverError(f"petsc4py does not import ({error}). {HOW_TO_INSTALL}") from error
     check_build(np.dtype(PETSc.ScalarType), PETSc.COMM_WORLD.size, comm.size)
     return PETSc
 

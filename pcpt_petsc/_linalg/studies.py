@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+from .launcher import is_launched, launched_rank
 from .ranks import Ranks, ranks_of, working_on
-from .runtime import launched_ranks, mpi, mpi_started
+from .runtime import mpi, mpi_started
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")
@@ -52,15 +52,15 @@ def is_first_rank() -> bool:
     """True on one rank of the job: the one that should print."""
     if mpi_started() and (world := sys.modules["mpi4py.MPI"].COMM_WORLD).size > 1:
         return bool(world.rank == 0)
-    return all(os.environ.get(name, "0") == "0" for name in ("OMPI_COMM_WORLD_RANK", "PMI_RANK"))
+    return launched_rank() == 0
 
 
 def once(action: Callable[[], Result], *, comm: Any = None) -> Result:
     """Runs `action` on the first rank alone; every rank gets its result or its exception."""
-    if comm is None and not mpi_started() and launched_ranks() == 1:
+    if comm is None and not mpi_started() and not is_launched():
         return action()
     ranks = ranks_of(comm)
     with ranks.together():
-        with working_on(ranks_of(mpi().COMM_SELF)):
+        with working_on(ranks if ranks.size == 1 else ranks_of(mpi().COMM_SELF)):
             result = action() if ranks.rank == 0 else None
         return ranks.from_first(result)  # type: ignore[return-value]

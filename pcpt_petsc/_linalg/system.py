@@ -1,9 +1,9 @@
-"""One implicit step's linear system, (I + Δt·A) u = rhs, with its Mat and KSP."""
+"""One implicit step's linear system, (I + Δt·A) u = rhs, on either engine."""
 
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,21 @@ import scipy.sparse as sp
 
 from .._arrays import Floats
 from .._errors import SolverError
-from .objects import Vector, make_mat, petsc_indices
-from .options import PREFIX
+from .audit import Audit, current_audit
+from .ksp import Ksp
+from .objects import Vector
 from .ranks import Ranks
-from .runtime import petsc
+from .scipy_solvers import Factors, Krylov, NotSolved
 
 _KRYLOV_TOLERANCE = 1e-12
-_WORTH_MUMPS = 20_000
+_NOT_WORTH_MEASURING = 1e-10
 
 
 class LinearSystem:
-    """Write `rhs`, call `solve`, read `solution`; a Krylov solver starts from `solution`."""
+    """Write `rhs`, call `solve`, read `solution`; a Krylov solver starts from `solution`.
+
+    `chosen` names the solver if PETSc's options have changed it.
+    """
 
     def __init__(
         self, count: int, ranks: Ranks, *, krylov: bool, banded: bool, tolerance: float = 0.0
@@ -30,15 +34,15 @@ class LinearSystem:
         self._tolerance = max(tolerance, _KRYLOV_TOLERANCE)
         self._b, self.unknown = Vector(np.zeros(count), ranks), Vector(np.zeros(count), ranks)
         self.rhs, self.solution = self._b.values, self.unknown.values
-        self._mat: Any = None
-        self._ksp: Any = None
+        self._solver: Any = None
+        self._audit = current_audit()
         self._pattern: tuple[Any, ...] = ()
-        self.iterative = krylov
+        self.iterative, self.chosen = krylov, ""
         self.iterations = self.factorisations = 0
 
     def set_matrix(self, pattern: sp.csr_matrix, entries: Floats) -> None:
-        """The symbolic factors are kept for as long as the pattern is."""
-        mine = petsc_indices(pattern.indptr), petsc_indices(pattern.indices)
+        """PETSc keeps the symbolic factors for as long as the pattern is the same."""
+        mine = pattern.indptr, pattern.indices
         same = bool(self._pattern) and all(
             a is b or np.array_equal(a, b) for a, b in zip(mine, self._pattern, strict=True)
         )
@@ -46,68 +50,64 @@ class LinearSystem:
         if self._ranks.check(not same)[0]:
             self._build(sp.csr_matrix((entries.copy(), *mine[::-1]), shape=pattern.shape))
             self._pattern = mine
-            return
-        self._mat.setValuesCSR(*mine, entries)
-        self._mat.assemble()
+        else:
+            self._solver.set_entries(entries)
 
     def _build(self, rows: sp.csr_matrix) -> None:
-        PETSc = petsc()
-        self._drop_matrix()
-        self._mat = make_mat(rows, rows.shape[0], self._ranks)
-        self._ksp = ksp = PETSc.KSP().create(self._mat.comm)
-        ksp.setOptionsPrefix(PREFIX)
-        ksp.setOperators(self._mat)
-        pc, parallel = ksp.getPC(), self._ranks.size > 1
-        ksp.setType("bcgs" if self._krylov else "preonly")
-        ksp.setTolerances(rtol=self._tolerance, atol=1e-150, max_it=5000)
-        if self._krylov:
-            pc.setType("bjacobi" if parallel else "ilu")
-        elif not parallel:
-            pc.setType("lu")
-            if self._banded:  # no fill, and interleaved controls hide the recurrence's latency
-                pc.setFactorOrdering("natural")
-        elif rows.shape[1] > _WORTH_MUMPS and not self._banded and _has_mumps():
-            pc.setType("lu")
-            pc.setFactorSolverType("mumps")
+        self._drop_solver()
+        if self._b.vec is not None:
+            self._solver = Ksp(
+                rows,
+                (self._b, self.unknown),
+                self._ranks,
+                krylov=self._krylov,
+                banded=self._banded,
+                tolerance=self._tolerance,
+            )
+            self._solver.read_options()
+            self.iterative, self.chosen = self._solver.iterative, self._solver.chosen
+        elif self._krylov:
+            self._solver = Krylov(rows, self.rhs, self.solution, self._tolerance)
         else:
-            pc.setType("redundant")
-        ksp.setFromOptions()
-        if ksp.getType() == "preonly" and pc.getType() not in ("lu", "redundant", "svd"):
-            ksp.setType("bcgs")  # one pass of an inexact preconditioner is not a solve
-        self.iterative = ksp.getType() != "preonly"
-        ksp.setInitialGuessNonzero(self.iterative)
+            self._solver = Factors(rows, self.rhs, self.solution, self._banded)
 
     def solve(self, t: float, controls: Sequence[Any] = ()) -> Floats:
         """The time and the controls are for the message, should it fail."""
         self._ranks.check()
-        if self.iterative:
-            # PETSc caches norms, and cannot see that NumPy wrote to the vectors.
-            self._b.vec.stateIncrease()
-            self.unknown.vec.stateIncrease()
-        self._ksp.solve(self._b.vec, self.unknown.vec)
-        reason = self._ksp.getConvergedReason()
-        if reason <= 0 or (self.iterative and reason == petsc().KSP.ConvergedReason.CONVERGED_ITS):
-            names = {v: k for k, v in vars(petsc().KSP.ConvergedReason).items() if k[0] in "CD"}
+        try:
+            self.iterations += self._solver.solve()
+            if self._audit:
+                self._measure_error(self._audit, t)
+        except NotSolved as reason:
             which = f" for controls {reprlib.repr(list(controls))}" if controls else ""
             raise SolverError(
-                f"The linear solver did not converge at t = {t:.6g}{which} ("
-                f"{names.get(reason, reason)} after "
-                f'{self._ksp.getIterationNumber()} iterations). Use more steps, solver="lu", or '
-                "other PETSc options."
-            )
-        if self.iterative:
-            self.iterations += self._ksp.getIterationNumber()
+                f"The linear solver did not converge at t = {t:.6g}{which} ({reason}). Use more "
+                'steps, solver="lu", or other PETSc options.'
+            ) from None
         return self.solution
 
-    def _drop_matrix(self) -> None:
-        for thing in filter(None, (self._ksp, self._mat)):
-            thing.destroy()
+    def _measure_error(self, audit: Audit, t: float) -> None:
+        """The rows sum to about 1 or more, so the residual bounds the error. For a stiff matrix
+        that is far too much, and a second solve measures it."""
+        error, scale = self._solver.residual()
+        allowed = self._tolerance * self._krylov if audit.corrects else _NOT_WORTH_MEASURING
+        if error > allowed * scale:
+            right = self._solver.second_opinion()
+            error = self._solver.largest(right - self.solution)
+            if audit.corrects:
+                self.solution[:] = right
+        audit.add(t, error, scale)
+
+    def _drop_solver(self) -> None:
+        if self._solver:
+            self._solver.destroy()
+        self._solver = None
 
     def destroy(self) -> None:
-        self._drop_matrix()
+        self._drop_solver()
         self._b.destroy()
         self.unknown.destroy()
 
 
-def _has_mumps() -> bool:
-    return bool(petsc().Sys.hasExternalPackage("mumps"))
+def solver_in_use(solvers: Iterable[Any], planned: str) -> str:
+    return next((s.chosen for s in solvers if isinstance(s, LinearSystem) and s.chosen), planned)

@@ -13,6 +13,7 @@ from .._errors import SolverError
 from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid
 from .._stencils.stencil import AnyMesh
+from .engine import one_at_a_time, uses_petsc
 from .ranks import Ranks
 from .runtime import mpi, petsc
 
@@ -83,11 +84,11 @@ class Team:
         if self.across.size == 1:
             return mine
         self.check()
-        return [item for items in self.across.comm.allgather(mine) for item in items]
+        return [item for items in self.across.share(mine) for item in items]
 
     def whole(self, local: Floats) -> Floats:
         """A new array of all the rows."""
-        return np.concatenate(self.rows.share(local))
+        return self.rows.concatenate(local)
 
     def largest(self, value: Any) -> float:
         """The largest of a number over the rows' ranks."""
@@ -109,11 +110,16 @@ def run_on_team(ranks: Ranks, groups: int, row_ranks: int, work: Callable[[Team]
     result = None
     if active is not None:
         team = Team(active, groups)
-        with contextlib.closing(team), active.together(), team.rows.together():
+        petsc_errors = petsc().Error if uses_petsc() else ()
+        with one_at_a_time(), contextlib.closing(team), active.together(), team.rows.together():
             try:
                 result = work(team)
-            except petsc().Error as error:
+            except petsc_errors as error:
                 raise SolverError(_petsc_message(error)) from error
+            except MemoryError as error:
+                raise SolverError(
+                    "The memory ran out. Use fewer cells, controls or kept times, or allow more."
+                ) from error
     if size < ranks.size:
         result = ranks.from_first(result)
     return result  # type: ignore[return-value]

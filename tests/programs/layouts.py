@@ -132,13 +132,18 @@ def values(solution):
     return np.concatenate([part.value(*part.nodes) for part in parts])
 
 
-differences = {}
-for name, (problem, settings) in {"lines": LINES, "planes": PLANES, "refined": REFINED}[
-    sys.argv[1]
-].items():
-    alone = pcpt.once(lambda p=problem, s=settings: values(pcpt.solve(p, **s)))
-    for layout in (None, "rows") if name in REFINED else (None, "controls", "rows"):
-        gap = np.abs(values(pcpt.solve(problem, layout=layout, **settings)) - alone).max()
-        differences[f"{name}, {layout}"] = MPI.COMM_WORLD.allreduce(float(gap), MPI.MAX)
-if pcpt.is_first_rank():
-    print(json.dumps(differences))
+def main(group):
+    differences = {}
+    for name, (problem, settings) in {"lines": LINES, "planes": PLANES, "refined": REFINED}[
+        group
+    ].items():
+        alone = pcpt.once(lambda p=problem, s=settings: values(pcpt.solve(p, **s)))
+        for layout in (None, "rows") if name in REFINED else (None, "controls", "rows"):
+            gap = np.abs(values(pcpt.solve(problem, layout=layout, **settings)) - alone).max()
+            differences[f"{name}, {layout}"] = MPI.COMM_WORLD.allreduce(float(gap), MPI.MAX)
+    if pcpt.is_first_rank():
+        print(json.dumps(differences))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
