@@ -144,7 +144,7 @@ def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
                 if policy is not None:
                     policy[..., nodes] = policy[..., neighbours]
     versions = {"pcpt_petsc": __version__, **library_versions()}
-    overruled = f"; but PETSc's options chose {statistics.solver}"
+    overruled = f" But PETSc's options chose {statistics.solver}."
     reason = plan.reason + overruled * (statistics.solver != plan.solver)
     shared = tuple(plan.controls), statistics, plain_settings(plan.record), versions
 
