@@ -14,6 +14,7 @@ from .._mesh.grid import Grid
 from .._mesh.turned import TurnedGrid
 from .._stencils.stencil import AnyMesh
 from .blocks import Blocks
+from .engine import one_at_a_time, uses_petsc
 from .ranks import Ranks
 from .runtime import mpi, petsc
 
@@ -89,11 +90,11 @@ class Team:
         if self.across.size == 1:
             return mine
         self.check()
-        return [item for items in self.across.comm.allgather(mine) for item in items]
+        return [item for items in self.across.share(mine) for item in items]
 
     def whole(self, local: Floats) -> Floats:
         """A new array of all the rows."""
-        joined = np.concatenate(self.rows.share(local))
+        joined = self.rows.concatenate(local)
         return self.blocks.in_order(joined) if self.blocks else joined
 
     def largest(self, value: Any) -> float:
@@ -116,11 +117,16 @@ def run_on_team(ranks: Ranks, groups: int, row_ranks: int, work: Callable[[Team]
     result = None
     if active is not None:
         team = Team(active, groups)
-        with contextlib.closing(team), active.together(), team.rows.together():
+        petsc_errors = petsc().Error if uses_petsc() else ()
+        with one_at_a_time(), contextlib.closing(team), active.together(), team.rows.together():
             try:
                 result = work(team)
-            except petsc().Error as error:
+            except petsc_errors as error:
                 raise SolverError(_petsc_message(error)) from error
+            except MemoryError as error:
+                raise SolverError(
+                    "The memory ran out. Use fewer cells, controls or kept times, or allow more."
+                ) from error
     if size < ranks.size:
         result = ranks.from_first(result)
     return result  # type: ignore[return-value]
