@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import time
@@ -173,10 +174,7 @@ class Convergence:
         # A carried quantity is first order in the spacing of a list, which the value does not show.
         judged = self._schedule.base.search or is_finite_set(levels.job.survey.problem.controls)
         for name, part in solution.carried.items():
-            own = error(
-                lambda each, k=name: answers(levels.probe.problem, each.carried[k], points),
-                solution,
-            )  # type: ignore[misc]
+            own = error(functools.partial(carried_answers, name), solution)
             carried[name] = replace(part, error=own if judged else None)
         return replace(
             solution,
