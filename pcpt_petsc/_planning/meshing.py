@@ -112,7 +112,7 @@ def problem_on(mesh: AnyMesh, problem: Problem) -> Problem:
         return problem if mesh is domain else replace(problem, domain=mesh)
     if isinstance(mesh, TurnedGrid) or (mesh.lower, mesh.upper) == (domain.lower, domain.upper):
         return problem
-    conditions = problem._data.conditions
+    conditions = dict(problem._data.conditions)
     for side, condition in conditions.items():
         if not (shares_side(mesh, domain, side) or isinstance(condition, FarField)):
             conditions[side] = FarField()
