@@ -17,16 +17,19 @@ from ._linalg.studies import spread_on
 from ._linalg.team import Team, run_on_team
 from ._mesh.turned import TurnedGrid
 from ._planning import methods
-from ._planning.fingerprint import fingerprint, plain_settings
+from ._planning.fingerprint import fingerprint, require_same_plan
 from ._planning.numerical_diffusion import numerical_diffusion_warning
+from ._planning.old_fingerprint import old_fingerprint
 from ._planning.plan import Plan, make_plan
 from ._planning.request import Request
 from ._problem.boundary import fixes_value
 from ._problem.problem import Problem
-from ._solution.checkpoint import Progress, Slot, Store
+from ._solution.checkpoint import Slot, Store
+from ._solution.checkpoint_file import Progress
 from ._solution.history import History
 from ._solution.regions import marked
 from ._solution.report import Statistics
+from ._solution.shelf import LARGE, Shelf, from_first_rank
 from ._solution.solution import Solution
 from ._stencils.sampling import inner_neighbours
 from ._steppers.direct import DirectControl
@@ -52,27 +55,30 @@ class Runner:
 
     def __init__(self, ranks: Ranks, store: Store | None) -> None:
         self.ranks, self._store = ranks, store
+        self._compared = 0
         self._averages: dict[Any, Any] = {}
         self._ahead: dict[int, tuple[Plan, tuple[Kept, Statistics]]] = {}
 
     def plan(self, problem: Problem, request: Request) -> Plan:
         with self.ranks.together():
-            return make_plan(problem, request, self.ranks, self._averages)
+            plan = make_plan(problem, request, self.ranks, self._averages)
+            self._compared = require_same_plan(plan, self.ranks, self._compared)
+            return plan
 
     def run(self, plan: Plan) -> Solution:
         with self.ranks.together():
             if (warning := numerical_diffusion_warning(plan)) and self.ranks.rank == 0:
                 warn(warning)
             if id(plan) in self._ahead:
-                return _solution(plan, *self._ahead.pop(id(plan))[1])
-            store = self._store
-            slot = store.slot(fingerprint(plan.problem, plan.record)) if store else None
+                return _solution(plan, *self._ahead.pop(id(plan))[1], self.ranks)
+            store, old = self._store, functools.partial(old_fingerprint, plan.problem, plan.record)
+            slot = store.slot(fingerprint(plan, self.ranks), old) if store else None
             if slot and slot.progress and slot.progress.statistics:
-                return _solution(plan, slot.progress.kept, slot.progress.statistics)
+                return _solution(plan, slot.progress.kept, slot.progress.statistics, self.ranks)
             kept, statistics = _on_ranks(plan, slot, self.ranks)
             if slot:
                 slot.save(Progress(statistics.steps, {}, kept, statistics), self.ranks)
-            return _solution(plan, kept, statistics)
+            return _solution(plan, kept, statistics, self.ranks)
 
     @property
     def can_spread(self) -> bool:
@@ -87,6 +93,7 @@ class Runner:
             if plan.groups * plan.row_ranks == 1
             and not plan.record.layout
             and plan.cost.bytes_a_rank() < 2e8
+            and 21 * plan.mesh.size * plan.cost.size.frames <= LARGE  # each rank gets a copy
             and id(plan) not in self._ahead
         ]
         if len(small) < 2 or not self.can_spread:
@@ -107,10 +114,21 @@ class Runner:
 
 
 def _on_ranks(plan: Plan, slot: Slot | None, ranks: Ranks) -> tuple[Kept, Statistics]:
-    return run_on_team(ranks, plan.groups, plan.row_ranks, functools.partial(_step, plan, slot))
+    kept: Kept = {}
+    some_slept = plan.groups * plan.row_ranks < ranks.size
+
+    def work(team: Team) -> Statistics:
+        frames, statistics = _step(
+            plan, slot, team, Shelf(team.everyone, plan.cost.size.frames, some_slept)
+        )
+        kept.update(frames)
+        return statistics
+
+    statistics = run_on_team(ranks, plan.groups, plan.row_ranks, work)
+    return from_first_rank(kept, ranks) if some_slept else kept, statistics
 
 
-def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
+def _step(plan: Plan, slot: Slot | None, team: Team, shelf: Shelf) -> tuple[Kept, Statistics]:
     watch = Stopwatch()
     with watch.running(), np.errstate(over="ignore", invalid="ignore"):  # overflow is checked for
         stepper = _STEPPERS[plan.method.title](plan, team)
@@ -119,7 +137,7 @@ def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
             stepper.settle(Pulse(stepper, slot))
             kept = {0.0: stepper.frames()}
         else:
-            kept = march(stepper, Pulse(stepper, slot), watch)
+            kept = march(stepper, Pulse(stepper, slot), watch, shelf)
     return kept, Statistics(
         method=plan.method.name,
         solver=plan.solver,
@@ -135,26 +153,25 @@ def _step(plan: Plan, slot: Slot | None, team: Team) -> tuple[Kept, Statistics]:
     )
 
 
-def _solution(plan: Plan, kept: Kept, statistics: Statistics) -> Solution:
+def _solution(plan: Plan, kept: Kept, statistics: Statistics, ranks: Ranks) -> Solution:
     if fixed := [side for side, c in plan.problem._data.conditions.items() if fixes_value(c)]:
         # Where the value is given no control is better than another, so take the one beside it.
         nodes, neighbours = inner_neighbours(plan.mesh, fixed)
-        for frames in kept.values():
-            for policy in (frames[VALUE].choices, frames[VALUE].policy):
-                if policy is not None:
-                    policy[..., nodes] = policy[..., neighbours]
+        shelf, kept = Shelf(ranks, len(kept)), dict(kept)
+        for t, frames in kept.items():
+            kept[t] = frames | {VALUE: shelf.put(frames[VALUE].steered_as(neighbours, nodes))}
     versions = {
         "pcpt_petsc": __version__,
         "petsc": ".".join(map(str, petsc().Sys.getVersion())),
         "numpy": np.__version__,
         "scipy": scipy.__version__,
     }
-    shared = tuple(plan.controls), statistics, plain_settings(plan.record), versions
+    shared = tuple(plan.controls), statistics, plan.record.settings(), versions
 
     def part(name: str, mesh: Any = plan.mesh) -> Solution:
         history = History(mesh, {t: frames[name] for t, frames in kept.items()})
         cutout = plan.cutout(mesh)
-        history, notes = marked(history, cutout, plan.problem) if cutout else (history, ())
+        history, notes = marked(history, cutout, plan.problem, ranks) if cutout else (history, ())
         return Solution(history, *shared, reason=plan.reason, notes=notes)
 
     regimes = (plan.has_regimes or plan.method is methods.SYSTEM) and not isinstance(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +13,10 @@ from ._errors import ProblemError, warn
 from ._linalg.options import solver_options
 from ._linalg.ranks import ranks_of
 from ._linalg.signals import deferring
-from ._planning.fingerprint import fingerprint
+from ._planning.fingerprint import fingerprint_of_call, require_same_call
+from ._planning.limits import check_size
 from ._planning.methods import check_combination
+from ._planning.old_fingerprint import old_fingerprint
 from ._planning.request import Request
 from ._problem.problem import Problem, Quantity
 from ._progress import shown_unless_given
@@ -123,7 +127,8 @@ def solve(
     )
     ranks = ranks_of(comm)
     deferred = [signal.SIGINT] if checkpoint or ranks.size > 1 else []
-    with deferring(*deferred, *[signal.SIGTERM] * bool(checkpoint)), ranks.together():
+    deferred += [signal.SIGTERM] * bool(checkpoint)
+    with deferring(*deferred), ranks.together(), contextlib.ExitStack() as stack:
         ranks.start_petsc()
         if not isinstance(problem, Problem):
             raise ProblemError(f"solve takes a Problem, not {type(problem).__name__}.")
@@ -132,12 +137,18 @@ def solve(
         refines = tol is not None or rtol is not None
         if at is not None and not refines:
             raise ProblemError("at= says where tol= must hold. Pass tol= too, or leave at= out.")
+        check_size(problem, request, budget if refines else None, ranks)
+        goal = {"tol": tol, "rtol": rtol, "at": None if isinstance(at, Iterator) else at}
+        others = {"budget": budget, "checkpoint": checkpoint is not None}
+        require_same_call(problem, request, goal | others, ranks)
         store = None
         if checkpoint is not None:
             named = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)
-            store = Store(
-                named, fingerprint(problem, request, tol, at, *filter(None, [rtol])), ranks
+            store = Store(named, ranks, one_solve=not refines)
+            old = functools.partial(
+                old_fingerprint, problem, request, tol, at, *filter(None, [rtol])
             )
+            stack.enter_context(store.opened(fingerprint_of_call(problem, request, goal), old))
         runner = Runner(ranks, store)
         with solver_options(petsc_options, ranks), shown_unless_given(progress) as shown:
             request = replace(request, progress=shown)
@@ -149,6 +160,8 @@ def solve(
             warn_of_undeclared_sides(problem, request, solution, runner)
             notes = solution.notes + range_notes(problem.controls, solution)
             solution = replace(solution, notes=notes)
+        if store:
+            solution = replace(solution, notes=solution.notes + store.reuse_notes())
         for note in solution.notes if ranks.rank == 0 else ():
             if note.endswith(NOT_MET):
                 warn(f"{note}. If it lies in the domain, widen it or use more cells.")

@@ -22,6 +22,17 @@ def solvers_have_options() -> bool:
     return any(name.startswith(PREFIX) for name in petsc().Options().getAll())
 
 
+def options_that_steer(given: Mapping[str, Any] | None) -> dict[str, str]:
+    """The solvers' options from any source, without those that only print."""
+    found = {**petsc().Options().getAll(), **(given or {})}
+    return {
+        name: str(value)
+        for key, value in found.items()
+        if (name := key.lstrip("-").removeprefix(PREFIX)).startswith(_SOLVER_FAMILIES)
+        and not any(word in name for word in ("monitor", "view", "converged_reason"))
+    }
+
+
 @contextlib.contextmanager
 def solver_options(given: Mapping[str, Any] | None, ranks: Ranks) -> Iterator[None]:
     """Hands the command line's solver options, then those given, to our prefix for one solve,

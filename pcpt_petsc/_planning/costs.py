@@ -139,4 +139,6 @@ class Cost:
     def bytes_a_rank(self, groups: int = 1, row_ranks: int = 1) -> float:
         size = self.size
         held = size.layers * self._share(groups).held + 150 + 110 * size.directions
-        return size.nodes * (held / row_ranks + 21 * size.frames * size.layers)
+        return size.nodes * (
+            held / row_ranks + 21 * size.frames * size.layers / (groups * row_ranks)
+        )

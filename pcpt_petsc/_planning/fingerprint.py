@@ -2,145 +2,210 @@
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
-import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from types import GeneratorType
 from typing import Any
 
 import numpy as np
 
+from .._errors import ProblemError
+from .._linalg.options import options_that_steer
+from .._linalg.ranks import Ranks
+from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
-from .._problem.controls import discretise
-from .._problem.events import function_of
+from .._mesh.turned import TurnedGrid
+from .._problem.events import CashFlow, function_of
 from .._problem.problem import Problem
-from .probing import evenly_chosen
+from .meshing import problem_on
+from .places import FAILED, Places, Samples, Used, spread_nodes
+from .plan import Plan
 from .request import Request
 
-# These change how a solve runs, but not its answer.
-_NOT_THE_ANSWER = ("layout", "batch", "progress", "petsc_options")
-_PRIVATE = (
-    "progress",
-    "slack",
-    "step_multiple",
-    "smooth_reward",
-    "in_runs",
-    "reason",
-    "start",
-    "marks",
-    "glimpses",
-    "search",
-    "scan_density",
-    "farthest",
-    "deadline",
-)
-_POINTS = 2000
+_ROWS_AT_ONCE = 2**16
+_FAILED_PIECE = b"!"
+_PACKAGE = __name__.partition(".")[0]
 
 
-def plain_settings(request: Request) -> dict[str, Any]:
-    """The settings as JSON's types."""
-    return {name: _plain(value) for name, value in vars(request).items() if name not in _PRIVATE}
+def _identifying(problem: Problem, at: Places) -> dict[str, Any]:
+    """All that the answer takes from a problem, by the name that a message gives it.
 
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, Mesh):
-        return f"Mesh of {value.size} nodes"
-    if value is None or isinstance(value, str | int | float):
-        return value
-    return repr(value) if hasattr(value, "spacing") else type(value).__name__
-
-
-def fingerprint(problem: Problem, request: Request, *more: Any) -> str:
-    digest = hashlib.sha256()
-
-    def add(*things: Any) -> None:
-        for thing in things:
-            if isinstance(thing, np.ndarray):  # rounded, since libraries differ in the last bits
-                mantissa, exponent = np.frexp(thing.astype(float) + 0.0)
-                digest.update(np.ldexp(np.round(mantissa * 2.0**30), exponent - 30).tobytes())
-            else:
-                digest.update(repr(_plain(thing)).encode())
-
-    # Defaults are left out, so that a new setting does not disown older checkpoints.
-    defaults = plain_settings(Request())
-    given = {
-        k: v
-        for k, v in plain_settings(request).items()
-        if k not in _NOT_THE_ANSWER and v != defaults[k]
+    A new field is listed here. If it is None or empty when unused, older checkpoints still match.
+    """
+    data, d = problem._data, problem.domain.dimension
+    events = [(event, function_of(event, d)) for event in problem.events]
+    return {
+        "horizon": problem.horizon,
+        "sense": (problem.sense, problem.stopping),
+        "controls": problem.controls,
+        "breaks": problem.breaks,
+        "switching_costs": problem.switching_costs,
+        data.diffusion.name: at.running(data.diffusion),
+        "drift": at.running(data.drift),
+        "discount": at.running(data.discount),
+        "reward": at.paid(data.reward),
+        "admissible": data.admissible and at.running(data.admissible),
+        "terminal": at.paid(data.terminal, problem.horizon),
+        "obstacle": {sign: at.running(function) for sign, function in data.obstacles.items()},
+        "boundary": [
+            [(side, type(rule).__name__) for side, rule in data.rules.items()],
+            {side: at.running(f, at.edge(side)) for side, f in data.boundary_data.items()},
+        ],
+        "regions": [at.running(s._function, at.edge(s.name)) for s in data.shapes],
+        "events": [
+            (e, at.paid(f, e.time) if isinstance(e, CashFlow) else at.running(f, times=[e.time]))
+            for e, f in events
+        ],
     }
-    add(sorted(given.items()), request.step_multiple, request.slack, *more)
-    add(*filter(None, [request.search, request.glimpses, request.marks, problem.breaks]))
-    add(*[request.scan_density] * (request.scan_density > 1))
-    add(*[request.farthest] * (request.farthest != Request.farthest))
-    add(problem.horizon, problem.sense, problem.stopping, problem.switching_costs, problem.domain)
-    add(*_samples(problem, request))
-    for quantity in request.carry.values():
-        add(*_samples(quantity._paid_in(problem, stopping="max"), request))
+
+
+def fingerprint(plan: Plan, ranks: Ranks) -> str:
+    """Of one solve, by its data on all its nodes and steps. The ranks share out the work."""
+    meshes = _distinct(plan.meshes)
+    blocks = [
+        (mesh, slice(start, min(start + _ROWS_AT_ONCE, mesh.size)))
+        for mesh in meshes
+        for start in range(0, mesh.size, _ROWS_AT_ONCE)
+    ]
+    mine = {}
+    for number in range(ranks.rank, len(blocks), ranks.size):
+        mesh, rows = blocks[number]
+        problem = problem_on(mesh, plan.problem) if plan.record.own_meshes else plan.problem
+        mine[number] = _digest(_parts(problem, plan.record, Used(plan, problem, mesh, rows)))
+    data = {number: digest for theirs in ranks.share(mine) for number, digest in theirs.items()}
+    places = {id(mesh): number for number, mesh in enumerate(meshes)}
+    layout = plan.mesh, meshes, [places[id(mesh)] for mesh in plan.meshes]
+    steps = np.fromiter((step.time for step in plan.timeline or ()), float)
+    options = options_that_steer(plan.record.petsc_options)
+    return _digest([data, layout, steps, plan.problem.domain, _decisive(plan.record), options])
+
+
+def fingerprint_of_call(problem: Problem, request: Request, goal: Mapping[str, Any]) -> str:
+    """By samples, since under a `goal` of accuracy the nodes are yet to be chosen."""
+    parts = _parts(problem, request, Samples(problem))
+    options = options_that_steer(request.petsc_options)
+    return _digest([parts, problem.domain, _decisive(request), options, goal])
+
+
+def require_same_call(
+    problem: Problem, request: Request, keywords: Mapping[str, Any], ranks: Ranks
+) -> None:
+    if ranks.size > 1:
+        stated = request.keywords() | {"start": request.start is not None, **keywords}
+        stated |= {"domain": problem.domain}
+        _require_same(stated | _parts(problem, request, Samples(problem)), ranks)
+
+
+def require_same_plan(plan: Plan, ranks: Ranks, compared: int) -> int:
+    """Nodes may crowd where the samples of the call were few, so the data are compared there too
+    if the mesh has far more nodes than were `compared` before. Gives the new count."""
+    if ranks.size == 1:
+        return compared
+    nodes = [mesh.points(spread_nodes(mesh)) for mesh in _distinct([plan.mesh, *plan.meshes])]
+    parts = {"meshes": nodes, "steps": plan.timeline and plan.timeline.count}
+    if nodes[0].shape[1] > 3 * compared:
+        compared = nodes[0].shape[1]
+        parts |= _parts(plan.problem, plan.record, Samples(plan.problem, nodes[0], times=2))
+    _require_same(parts, ranks)
+    return compared
+
+
+def _distinct(meshes: list[Any]) -> list[Any]:
+    return list({id(mesh): mesh for mesh in meshes}.values())
+
+
+def _require_same(parts: dict[str, Any], ranks: Ranks) -> None:
+    digests = {name: _digest(part, unless_failed=True) for name, part in parts.items()}
+    if len(set(ranks.share(hashlib.sha256(repr(digests).encode()).digest()))) == 1:
+        return
+    first, *others = ranks.share(digests)
+    for rank, theirs in enumerate(others, start=1):
+        pairs = {name: {first.get(name), theirs.get(name)} for name in first | theirs}
+        if names := [name for name, pair in pairs.items() if len(pair) > 1 and FAILED not in pair]:
+            raise ProblemError(
+                f"Ranks 0 and {rank} state different problems or settings: they differ in "
+                f"{', '.join(names)}. Every rank must make the same call. Seed any random numbers, "
+                "or draw them inside once(); for a problem of its own on each rank, use spread()."
+            )
+
+
+def _parts(problem: Problem, request: Request, at: Places) -> dict[str, Any]:
+    parts = _identifying(problem, at)
+    for name, quantity in request.carry.items():
+        paid = quantity._paid_in(problem, sense="max", events=(), admissible=None)
+        parts[f"carry[{name!r}]"] = _without_unused(_identifying(paid, at))
+    return _without_unused(parts)
+
+
+def _without_unused(parts: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: part
+        for name, part in parts.items()
+        if part is not None and not (isinstance(part, list | tuple | dict) and not part)
+    }
+
+
+def _decisive(request: Request) -> dict[str, Any]:
+    fields = dataclasses.fields(request)
+    return _stated(request, [f for f in fields if f.metadata.get("decides", True)])
+
+
+def _stated(instance: Any, fields: Any) -> dict[str, Any]:
+    """Defaults are left out, so that a new field does not disown older checkpoints."""
+    values = ((f, getattr(instance, f.name)) for f in fields)
+    return {
+        f.name: value
+        for f, value in values
+        if not (type(value) is type(f.default) and value == f.default)
+    }
+
+
+def _digest(thing: Any, unless_failed: bool = False) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(thing):
+        if unless_failed and piece is _FAILED_PIECE:
+            return FAILED
+        digest.update(piece)
     return digest.hexdigest()
 
 
-def _samples(problem: Problem, request: Request) -> list[Any]:
-    domain, data = problem.domain, problem._data
-    if isinstance(domain, Mesh):
-        x = domain.points()
+def _pieces(thing: Any) -> Iterator[bytes]:
+    """Numbers are rounded to nine digits, since libraries differ in the last bits."""
+    if thing is FAILED:
+        yield _FAILED_PIECE
+    elif thing is None or isinstance(thing, str | bool | np.bool_):
+        yield f"{thing};".encode(errors="replace")
+    elif isinstance(thing, Real):
+        yield f"{float(thing) + 0.0:.10g};".encode()
+    elif isinstance(thing, np.ndarray) and thing.dtype.kind in "biuf":
+        bits = np.add(np.atleast_1d(thing), 0.0, dtype=float).view(np.uint64)
+        bits += np.uint64(1 << 21)
+        bits >>= np.uint64(22)
+        yield f"{thing.shape}".encode()
+        yield bits.tobytes()
+    elif isinstance(thing, Mapping):
+        yield from _pieces(sorted(thing.items(), key=lambda item: _digest(item[0])))
+    elif isinstance(thing, list | tuple | range | np.ndarray | GeneratorType):
+        yield b"["
+        for item in thing.tolist() if isinstance(thing, np.ndarray) else thing:
+            yield from _pieces(item)
+        yield b"]"
+    elif callable(thing):
+        yield b"function;"
     else:
-        shares = np.outer(np.sqrt(np.arange(domain.dimension) + 4.5), np.arange(_POINTS)) % 1
-        shares[:, 1] = 1.0
-        lower, upper = np.array(domain.lower)[:, None], np.array(domain.upper)[:, None]
-        x = lower + (upper - lower) * shares
-    controls = [q for row in discretise(problem.controls, request.controls or 4) for q in row]
-    horizon = 0.0 if problem.horizon == math.inf else problem.horizon
-
-    def times(varies: bool) -> list[float]:
-        return np.linspace(0, horizon, 24)[:-1].tolist() if varies else [0.0]
-
-    samples: list[Any] = [
-        x,
-        len(controls),
-        sorted(
-            (s, type(c).__name__.replace("Undeclared", "FarField"))
-            for s, c in data.conditions.items()
-        ),
-    ]
-    some = x[:, :: max(x.shape[1] // 200, 1)]
-    for q in evenly_chosen(controls, 256):
-        for t in times(data.operator_varies):
-            samples += [
-                *data.motion(some, q, t),
-                data.discount.unchecked(some, q, t),
-            ]
-        for function in filter(None, (data.reward, data.admissible)):
-            samples += [function.unchecked(some, q, t) for t in times(function.varies)]
-    for q in controls if problem.switching_costs is not None else controls[:1]:
-        samples.append(data.terminal(x, q, horizon))
-        for side, function in sorted(data.boundary_data.items()):
-            samples += [
-                function(_on_side(domain, side, some), q, t)
-                if side in data.conditions
-                else function.unchecked(some, q, t)
-                for t in times(function.varies)
-            ]
-    for obstacle in data.obstacles.values():
-        samples += [obstacle(x, t=t) for t in times(obstacle.varies)]
-    for shape in data.shapes:
-        samples += [type(shape.rule).__name__, shape.level(x)]
-    for event in problem.events:
-        samples += [
-            type(event).__name__,
-            event.time,
-            function_of(event, domain.dimension)(x, t=event.time),
-        ]
-    return samples
+        yield from _pieces([type(thing).__name__, _contents(thing)])
 
 
-def _on_side(domain: Any, side: str, x: Any) -> Any:
-    if isinstance(domain, Mesh):
-        return domain.points(domain.side_nodes(side))
-    axis, upper = domain.face(side)
-    x = x.copy()
-    x[axis] = (domain.upper if upper else domain.lower)[axis]
-    return x
+def _contents(thing: Any) -> Any:
+    """Of one of our own objects. Any other counts by the values that functions make of it."""
+    if isinstance(thing, Mesh):
+        return thing.nodes, thing.cells, thing.boundaries
+    if isinstance(thing, Grid):
+        return thing.axes, thing.periodic
+    if isinstance(thing, TurnedGrid):
+        return thing.reference, thing.frame
+    if dataclasses.is_dataclass(thing) and type(thing).__module__.startswith(_PACKAGE):
+        return _stated(thing, dataclasses.fields(thing))
+    return np.asarray(thing).tolist() if getattr(thing, "ndim", 0) else None

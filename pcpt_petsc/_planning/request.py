@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sized
+from dataclasses import dataclass, field, fields
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._errors import ProblemError, require_count, require_number
+from .._mesh.simplices import Mesh
 from .._problem.problem import Quantity
 from .._problem.spaces import FAR
 from .._solution.solution import Solution
@@ -24,6 +26,17 @@ _CHOICES: dict[str, tuple[str | None, ...]] = {
     "solver": (None, "lu", "krylov", "split"),
     "layout": (None, "serial", "controls", "rows"),
 }
+_MOST = {"steps": 10**9, "controls": 10**6, "cells": 10**9, "keep": 10**6}
+
+
+def private(default: Any, *, decides: bool = True) -> Any:
+    """A field that a Solution's settings leave out. One that `decides` the answer tells one
+    checkpoint from another."""
+    return field(default=default, metadata={"private": True, "decides": decides})
+
+
+def _incidental(default: Any) -> Any:
+    return field(default=default, metadata={"decides": False})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,37 +60,45 @@ class Request:
     keep: Any = None
     carry: Mapping[str, Quantity] = field(default_factory=dict)
     solver: str | None = None
-    batch: bool = True
-    layout: str | None = None
-    petsc_options: Mapping[str, Any] | None = None
-    progress: Callable[[int, int], None] | None = None
-    start: Any = None
+    batch: bool = _incidental(True)
+    layout: str | None = _incidental(None)
+    # A checkpoint goes by the options in force, of which these are a part.
+    petsc_options: Mapping[str, Any] | None = _incidental(None)
+    progress: Callable[[int, int], None] | None = private(None, decides=False)
+    start: Any = private(None, decides=False)
 
     # Every stretch between dates has this many times its share of `steps`.
-    step_multiple: int = 1
+    step_multiple: int = private(1)
     # The absolute error that the iterations of all steps together may leave.
-    slack: float = 0.0
+    slack: float = private(0.0)
     # Average the reward around each node, as `smooth` does the terminal data.
-    smooth_reward: bool = False
+    smooth_reward: bool = private(False)
     # Graded steps are equal in runs, so that each run shares its factors.
-    in_runs: bool = False
+    in_runs: bool = private(False)
     # Times that the steps land on.
-    marks: tuple[float, ...] = ()
+    marks: tuple[float, ...] = private(())
     # About how many steps to keep beside those asked for, as evidence.
-    glimpses: int = 0
+    glimpses: int = private(0)
     # Search the control set node by node.
-    search: bool = False
-    scan_density: int = 1
+    search: bool = private(False)
+    scan_density: int = private(1)
     # How far a search follows an infinite end.
-    farthest: float = FAR
+    farthest: float = private(FAR)
     # When to give up, by time.monotonic.
-    deadline: float = math.inf
+    deadline: float = private(math.inf, decides=False)
     # Why the method was chosen.
-    reason: str = ""
+    reason: str = private("", decides=False)
 
     @property
     def own_meshes(self) -> bool:
         return self.meshes is not None and self.meshes != "shared"
+
+    def keywords(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if "private" not in f.metadata}
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords as JSON's types."""
+        return plain(self.keywords())
 
     def check(self) -> None:
         for name, choices in _CHOICES.items():
@@ -88,9 +109,13 @@ class Request:
         for name in ("steps", "controls"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), 1)
+                _refuse_too_many(name, getattr(self, name))
+        is_list = isinstance(self.keep, Sized) and getattr(self.keep, "shape", None) != ()
+        _refuse_too_many("keep", len(self.keep) - 1 if is_list else self.keep)
         if self.cells is not None:
             for count in self.cells if np.ndim(self.cells) else [self.cells]:
                 require_count("cells", count, 2)
+                _refuse_too_many("cells", count)
         if self.grading is not None:
             require_number("grading", self.grading, 1.0, 4.0)
         require_number("switching_cost", self.switching_cost, 0.0, 1e300)
@@ -103,3 +128,26 @@ class Request:
             raise ProblemError(f"start is an earlier Solution, not {type(self.start).__name__}.")
         if self.progress is not None and not callable(self.progress):
             raise ProblemError("progress is a function of (steps done, steps in all).")
+
+
+def _refuse_too_many(name: str, count: Any) -> None:
+    if isinstance(count, Integral) and int(count) > _MOST[name]:
+        asked = f"{int(count):,}" if int(count) < 10**30 else "over 10³⁰"
+        cure = "list the times that you need" if name == "keep" else "let tol= choose"
+        raise ProblemError(
+            f"{name} may be at most {_MOST[name]:,}, not {asked}. Ask for fewer, or {cure}."
+        )
+
+
+def plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Mesh):
+        return f"Mesh of {value.size} nodes"
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return repr(value) if hasattr(value, "spacing") else type(value).__name__

@@ -167,6 +167,8 @@ def _points(controls: Any, intervals: int) -> list[Any]:
     if not getattr(controls, "edges", False):
         _refuse_too_many(math.prod(map(len, lines)))
         return list(itertools.product(*lines))
+    inner = [len(line) - 2 for line in lines if len(line) > 1]
+    _refuse_too_many(2 ** len(inner) * (2 + sum(inner)) // 2)
     ends = [(line[0], line[-1]) for line in lines]
     edges = (itertools.product(*ends[:k], line, *ends[k + 1 :]) for k, line in enumerate(lines))
     return sorted(set(itertools.chain.from_iterable(edges)))

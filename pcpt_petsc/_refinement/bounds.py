@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Floats
+from .._linalg.ranks import Ranks
 from .._planning.probing import Probe
 from .._problem.boundary import FarField, fixes_value
 from .._problem.events import Jump
@@ -16,6 +17,7 @@ from .._problem.obstacles import bounds_at
 from .._problem.problem import Problem
 from .._problem.regions import within_any
 from .._solution.history import History
+from .._solution.shelf import Shelf
 from .._solution.solution import Solution
 from .._stencils.far_field import far_gradient
 
@@ -60,16 +62,17 @@ def within_bounds(values: Floats, lower: float, upper: float, slack: float) -> b
     return bool(lower - slack <= values.min() and values.max() <= upper + slack)
 
 
-def respecting_obstacle(problem: Problem, solution: Solution) -> Solution:
+def respecting_obstacle(problem: Problem, solution: Solution, ranks: Ranks) -> Solution:
     """Extrapolation may carry a value beside the stopping region across the obstacle."""
     obstacles, history = problem._data.obstacles, solution._history
     if not obstacles:
         return solution
     x, frames = history.mesh.points(), {}
     cut_out = within_any(problem._data.shapes, x)
+    shelf = Shelf(ranks, len(history.frames))
     for t, frame in history.frames.items():
         bounds = bounds_at(obstacles, x, t)
         values = np.clip(frame.values, bounds.get(1, -np.inf), bounds.get(-1, np.inf))
-        frames[t] = replace(frame, values=np.where(cut_out, frame.values, values))
-    regimes = tuple(respecting_obstacle(problem, part) for part in solution.regimes)
+        frames[t] = shelf.put(replace(frame, values=np.where(cut_out, frame.values, values)))
+    regimes = tuple(respecting_obstacle(problem, part, ranks) for part in solution.regimes)
     return replace(solution, _history=History(history.mesh, frames), regimes=regimes)

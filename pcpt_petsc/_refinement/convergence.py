@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import time
@@ -154,8 +155,9 @@ class Convergence:
     def _extrapolated(self, estimate: Estimate) -> tuple[Solution, float]:
         levels, known = self._levels, self._schedule.known_orders
         solved = [levels.level(k) for k in self.used]
-        coarse, fine = _without(known, solved[-2 - len(known) :], combined)
-        solution = combined(fine, coarse, estimate.weight)
+        combine = functools.partial(combined, ranks=levels.job.runner.ranks)
+        coarse, fine = _without(known, solved[-2 - len(known) :], combine)
+        solution = combine(fine, coarse, estimate.weight)
 
         def error(
             read: Callable[[Solution], Any], of: Solution, own: Estimate | None = None

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._linalg.ranks import Ranks
 from .._solution.history import History
+from .._solution.shelf import Shelf
 from .._solution.solution import Solution
 from .._stencils.sampling import resample
 
@@ -135,10 +137,10 @@ def _change(mesh: Any, fine: Floats, coarse_mesh: Any, coarse: Floats) -> Floats
     return resample(coarse_mesh, resample(mesh, fine, coarse_mesh) - coarse, mesh)
 
 
-def combined(fine: Solution, coarse: Solution, weight: float) -> Solution:
+def combined(fine: Solution, coarse: Solution, weight: float, ranks: Ranks) -> Solution:
     """The fine solution with its values extrapolated at every node."""
     mesh, frames = fine._history.mesh, dict(fine._history.frames)
-    horizon = max(frames)
+    horizon, shelf = max(frames), Shelf(ranks, len(frames))
     for t, old in coarse._history.frames.items():
         if t not in frames or t == horizon > 0:
             continue
@@ -154,14 +156,15 @@ def combined(fine: Solution, coarse: Solution, weight: float) -> Solution:
         frames[t] = dataclasses.replace(
             new, values=values, rates=rates, plain=plain if new.stopped.any() else None
         )
+        frames[t] = shelf.put(frames[t])
     return dataclasses.replace(
         fine,
         _history=History(mesh, frames),
         regimes=tuple(
-            combined(a, b, weight) for a, b in zip(fine.regimes, coarse.regimes, strict=True)
+            combined(a, b, weight, ranks) for a, b in zip(fine.regimes, coarse.regimes, strict=True)
         ),
         carried={
-            name: combined(part, coarse.carried[name], weight)
+            name: combined(part, coarse.carried[name], weight, ranks)
             for name, part in fine.carried.items()
         },
     )

@@ -110,7 +110,7 @@ class Levels:
     def _combined(self, plans: list[Plan]) -> Solution:
         self.job.runner.run_ahead(plans)
         solution, *finer = map(self._run, plans)
-        return combined(finer[0], solution, weight=1.0) if finer else solution
+        return combined(finer[0], solution, 1.0, self.job.runner.ranks) if finer else solution
 
     def _run(self, plan: Plan) -> Solution:
         solution = self.job.runner.run(plan)

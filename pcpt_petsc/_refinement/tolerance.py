@@ -233,7 +233,8 @@ def _with_error(solution: Solution, parts: dict[str, float], regimes_too: bool) 
 
 def _finished(job: Job, request: Request, solution: Solution) -> Solution:
     problem = job.survey.problem
-    solution = respecting_obstacle(problem, _at_times(solution, asked_times(problem, request)))
+    solution = _at_times(solution, asked_times(problem, request))
+    solution = respecting_obstacle(problem, solution, job.runner.ranks)
     notes = range_notes(problem.controls, solution, job.survey.points)
     return replace(solution, notes=solution.notes + notes)
 

@@ -1,22 +1,24 @@
-"""Checkpoints: one file holds the progress of every solve of a job. See docs/formats.md."""
+"""Checkpoints: one file holds the progress of every solve of a job."""
 
 from __future__ import annotations
 
-import dataclasses
+import contextlib
+import functools
 import os
-import time
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
-from typing import Any
 
-from .._arrays import Floats
-from .._errors import FileError, ProblemError
+from .._errors import FileError, ProblemError, warn
 from .._linalg.ranks import Ranks
-from .archive import FilePath, frames_from_arrays, frames_to_arrays, reading_archive, write_archive
-from .history import Frame
-from .report import Statistics
+from .archive import FilePath
+from .checkpoint_file import Progress, read_checkpoint, write_checkpoint
+from .locking import sole_use_of
+from .saver import Saver
+from .shelf import from_first_rank
 
-_VERSION = 2
+# Gives the fingerprint that files of versions 1 and 2 hold. It is called only for those.
+OldFingerprint = Callable[[], str]
 
 
 @dataclass(frozen=True)
@@ -39,83 +41,86 @@ class Checkpoint:
             raise ProblemError(f"Checkpoint's every is 0 or more seconds, not {self.every!r}.")
 
 
-@dataclass(frozen=True)
-class Progress:
-    """A solve after `steps` steps. A finished one has statistics, and needs no state."""
-
-    steps: int
-    state: dict[str, Floats]
-    kept: dict[float, dict[str, Frame]]
-    statistics: Statistics | None = None
-
-
 class Store:
-    """The file's contents, read by the first rank, which alone writes it."""
+    """The file's contents, read by the first rank, which alone writes it. A call that has
+    `one_solve` owns a file only if it holds no other."""
 
-    def __init__(self, checkpoint: Checkpoint, job: str, ranks: Ranks) -> None:
-        self.checkpoint, self._job, self._ranks = checkpoint, checkpoint.job or job, ranks
-        self._solves: dict[str, Progress] = {}
-        if ranks.rank == 0:
-            if os.path.lexists(checkpoint.path):
-                self._read()
-            else:
-                self._write()  # so that a bad path fails now, not hours in
-        self.saved_at = time.monotonic()
+    def __init__(self, checkpoint: Checkpoint, ranks: Ranks, one_solve: bool) -> None:
+        self.path, self._checkpoint, self._ranks = checkpoint.path, checkpoint, ranks
+        self._one_solve = one_solve and not checkpoint.job
+        self._saver: Saver | None = None
+        self._said: set[str] = set()
+        # Whether each solve that was asked for had ended in an earlier call.
+        self._found_finished: dict[str, bool] = {}
 
-    def slot(self, fingerprint: str) -> Slot:
-        return Slot(self, fingerprint, self._ranks.from_first(self._solves.get(fingerprint)))
+    @contextlib.contextmanager
+    def opened(self, job: str, old_job: OldFingerprint) -> Iterator[None]:
+        with contextlib.ExitStack() as stack:
+            if self._ranks.rank == 0:
+                name = self._checkpoint.job
+                solves: dict[str, Progress] = {}
+                write = functools.partial(write_checkpoint, self.path, name or job)
+                stack.enter_context(sole_use_of(self.path))
+                if os.path.lexists(self.path):
+                    theirs, old, solves = read_checkpoint(self.path)
+                    if theirs != (name or (old_job() if old else job)):
+                        raise self._refusal()
+                else:
+                    write(solves)  # so that a bad path fails now, not hours in
+                self._saver = Saver(solves, write, self._checkpoint.every)
+                stack.enter_context(self._saver.watching())
+            yield
 
-    def put(self, fingerprint: str, progress: Progress, ranks: Ranks) -> None:
-        if ranks.rank == 0:
-            self._solves[fingerprint] = progress
-            self._write()
-        ranks.check()
-        self.saved_at = time.monotonic()
+    def slot(self, fingerprint: str, old_fingerprint: OldFingerprint) -> Slot:
+        found = self._find(fingerprint, old_fingerprint)
+        progress = self._ranks.from_first(found and replace(found, kept={}))
+        if progress:
+            kept = from_first_rank(dict(found.kept) if found else {}, self._ranks)
+            progress = replace(progress, kept=kept)
+            if self._saver:
+                self._saver.solves[fingerprint] = progress
+        self._found_finished.setdefault(fingerprint, bool(progress and progress.statistics))
+        return Slot(self, fingerprint, progress)
 
-    def _read(self) -> None:
-        path = self.checkpoint.path
-        with reading_archive(path, "checkpoint", _VERSION) as (header, arrays):
-            if header["job"] != self._job:
-                raise FileError(
-                    f"{path} is the checkpoint of another problem, or of other settings. It was "
-                    "left as it is: name another file, or delete it to start afresh."
-                )
-            for k, entry in enumerate(header["solves"]):
-                state = {name: arrays[f"{k}/state/{j}"] for j, name in enumerate(entry["state"])}
-                series = [
-                    frames_from_arrays(f"{k}/kept/{j}", arrays) for j in range(len(entry["kept"]))
-                ]
-                kept = {
-                    t: dict(zip(entry["kept"], frames, strict=True))
-                    for t, *frames in zip(entry["times"], *series, strict=True)
-                }
-                statistics = entry["statistics"] and Statistics(**entry["statistics"])
-                self._solves[entry["fingerprint"]] = Progress(
-                    entry["steps"], state, kept, statistics
-                )
+    def reuse_notes(self) -> tuple[str, ...]:
+        """What the call took over finished. If that is all of it, a warning says so too."""
+        reused, count = sum(self._found_finished.values()), len(self._found_finished)
+        if not reused:
+            return ()
+        if reused < count:
+            return (f"{reused} of {count} solves were reused from the checkpoint {self.path}",)
+        note = f"The finished answer was reused from the checkpoint {self.path}"
+        self._warn_once(f"{note}. Delete that file to solve afresh.")
+        return (note,)
 
-    def _write(self) -> None:
-        arrays: dict[str, Floats] = {}
-        entries: list[dict[str, Any]] = []
-        for k, (fingerprint, progress) in enumerate(self._solves.items()):
-            names = list(next(iter(progress.kept.values()), ()))
-            arrays |= {f"{k}/state/{j}": array for j, array in enumerate(progress.state.values())}
-            for j, name in enumerate(names):
-                arrays |= frames_to_arrays(
-                    f"{k}/kept/{j}", [f[name] for f in progress.kept.values()]
-                )
-            entries.append(
-                {
-                    "fingerprint": fingerprint,
-                    "steps": progress.steps,
-                    "state": list(progress.state),
-                    "kept": names,
-                    "times": list(progress.kept),
-                    "statistics": progress.statistics and dataclasses.asdict(progress.statistics),
-                }
+    def _find(self, fingerprint: str, old_fingerprint: OldFingerprint) -> Progress | None:
+        if self._saver is None:
+            return None
+        solves = self._saver.solves
+        may_be_old = fingerprint not in solves and any(each.weak for each in solves.values())
+        if may_be_old and (old := old_fingerprint()) in solves:
+            solves[fingerprint] = solves.pop(old)
+        found = solves.get(fingerprint)
+        if self._one_solve and not found and not all(each.weak for each in solves.values()):
+            raise self._refusal()
+        if found and found.weak:
+            self._warn_once(
+                f"{self.path} was begun by an earlier release, whose check is weaker: it compares "
+                "problems at sample points and times, and may miss an edit. If the problem has "
+                "changed since, delete the file and solve again."
             )
-        header = {"job": self._job, "solves": entries}
-        write_archive(self.checkpoint.path, "checkpoint", _VERSION, header, arrays)
+        return found
+
+    def _refusal(self) -> FileError:
+        return FileError(
+            f"{self.path} is the checkpoint of another problem, or of other settings. It was "
+            "left as it is: name another file, or delete it to start afresh."
+        )
+
+    def _warn_once(self, message: str) -> None:
+        if self._saver and message not in self._said:
+            self._said.add(message)
+            warn(message)
 
 
 @dataclass(frozen=True)
@@ -126,11 +131,30 @@ class Slot:
     fingerprint: str
     progress: Progress | None
 
-    def is_due(self) -> bool:
-        return time.monotonic() - self.store.saved_at >= self.store.checkpoint.every
+    def after_step(self) -> int:
+        """On the first rank, whether to SAVE the state or to HOLD it."""
+        return self.store._saver.after_step() if self.store._saver else 0
 
-    def save(self, progress: Progress, ranks: Ranks) -> None:
-        self.store.put(self.fingerprint, progress, ranks)
+    def hold(self, progress: Progress) -> None:
+        if saver := self.store._saver:
+            saver.hold(self.fingerprint, self._own(progress))
 
-    def resume_hint(self) -> str:
-        return f" Progress is saved in {self.store.checkpoint.path}: run again to resume."
+    def save(self, progress: Progress, ranks: Ranks) -> bool:
+        """Whether it was written. If not, the work in memory is still good, so the solve goes
+        on."""
+        if saver := self.store._saver:
+            saver.save(self.fingerprint, self._own(progress))
+            if saver.failure:
+                self.store._warn_once(f"{saver.failure} The solve is not affected.")
+        return not ranks.check(bool(saver and saver.failure))[0]
+
+    def _own(self, progress: Progress) -> Progress:
+        weak = bool(self.progress and self.progress.weak)
+        return Progress(
+            progress.steps, progress.state, dict(progress.kept), progress.statistics, weak
+        )
+
+    def resume_hint(self, saved: bool) -> str:
+        if not saved:
+            return f" The latest progress could not be written to {self.store.path}."
+        return f" Progress is saved in {self.store.path}: run again to resume."

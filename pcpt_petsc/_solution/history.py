@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._arrays import Floats, Ints, Mask
@@ -29,6 +29,15 @@ class Frame:
     policy: Floats | None = None
     plain: Floats | None = None
     voids: Ints | None = None
+
+    def steered_as(self, others: Ints, nodes: Ints) -> Frame:
+        """With the controls of `others` at the `nodes`; in place, unless it is read-only."""
+        changed = {}
+        for name in ("choices", "policy"):
+            if (array := getattr(self, name)) is not None:
+                changed[name] = array if array.flags.writeable else array.copy()
+                changed[name][..., nodes] = array[..., others]
+        return replace(self, **changed)
 
 
 @dataclass

@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import format_point
+from .._linalg.ranks import Ranks
 from .._problem.problem import Problem
 from .._stencils.grids.cutout import LEFT, POCKET, Cutout
 from .history import UNREACHABLE, WALL, History
+from .shelf import Shelf
 
 NOT_MET = "meets neither a node nor a line between two, so it has no effect"
 
 
-def marked(history: History, cutout: Cutout, problem: Problem) -> tuple[History, tuple[str, ...]]:
+def marked(
+    history: History, cutout: Cutout, problem: Problem, ranks: Ranks
+) -> tuple[History, tuple[str, ...]]:
     """Such nodes take the policy of the nearest that is left; in a target the process has stopped.
     The notes tell of walled-off parts, and of regions that the grid does not meet."""
     owners, donors, notes = cutout.owners, cutout.donors, []
@@ -31,13 +35,16 @@ def marked(history: History, cutout: Cutout, problem: Problem) -> tuple[History,
     notes += [
         f"{shape.name} {NOT_MET}" for number, shape in enumerate(cutout.shapes) if number not in met
     ]
+    shelf = Shelf(ranks, len(history.frames))
     frames = {
-        t: replace(
-            frame,
-            choices=frame.choices[donors],
-            stopped=frame.stopped[donors] & (voids == 0) | ended,
-            policy=None if frame.policy is None else frame.policy[:, donors],
-            voids=voids if voids.any() else None,
+        t: shelf.put(
+            replace(
+                frame,
+                choices=frame.choices[donors],
+                stopped=frame.stopped[donors] & (voids == 0) | ended,
+                policy=None if frame.policy is None else frame.policy[:, donors],
+                voids=voids if voids.any() else None,
+            )
         )
         for t, frame in history.frames.items()
     }

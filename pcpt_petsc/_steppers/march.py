@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from .._solution.shelf import Shelf
 from .pulse import Kept, Pulse, Stopwatch
 from .stepper import Stepper
 
 _STEPS_BETWEEN_CHECKS = 64
 
 
-def march(stepper: Stepper, pulse: Pulse, watch: Stopwatch) -> Kept:
+def march(stepper: Stepper, pulse: Pulse, watch: Stopwatch, shelf: Shelf) -> Kept:
     assert stepper.plan.timeline
     timeline = stepper.plan.timeline
     horizon, smooth = timeline.horizon, stepper.plan.smooth
@@ -44,7 +45,7 @@ def march(stepper: Stepper, pulse: Pulse, watch: Stopwatch) -> Kept:
             stepper.pass_date(step.events, step.time, smooth)
         if step.kept:
             watch.enter("output")
-            kept[step.time] = stepper.frames()
+            kept[step.time] = shelf.put_all(stepper.frames())
         if step.after and step.time:  # a right to stop may open only now
             stepper.stop_at(step.time - timeline.instant)
         pulse(number, timeline.count, kept)

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 from .._errors import OutOfTime
 from .._linalg.options import log_stage
 from .._linalg.signals import interruption, pending_signal
-from .._solution.checkpoint import Progress, Slot
-from .._solution.history import Frame
+from .._solution.checkpoint import Slot
+from .._solution.checkpoint_file import Progress
+from .._solution.saver import HOLD, SAVE
+from .._solution.shelf import Kept as Kept
 from .stepper import Stepper
 
-Kept = dict[float, dict[str, Frame]]
-
-_SAVE, _LATE = 1, 2
+_LATE = SAVE + 1
 
 
 class Pulse:
@@ -25,19 +25,24 @@ class Pulse:
         self.resumed = slot.progress if slot else None
 
     def __call__(self, done: int, total: int, kept: Kept) -> None:
+        slot, team = self._slot, self._stepper.team
         if self._report:
             self._report(done, total)
-        slot, team = self._slot, self._stepper.team
         late = time.monotonic() > self._plan.deadline
         due, signal = team.check(
-            _LATE if late else _SAVE * bool(slot and slot.is_due()), pending_signal()
+            _LATE if late else slot.after_step() if slot else 0, pending_signal()
         )
         if done == total:
             return
+        hint = ""
         if slot and (due or signal):
-            slot.save(Progress(done, self._stepper.state(), kept), team.everyone)
+            progress = Progress(done, self._stepper.state(), kept)
+            if due == HOLD and not signal:
+                slot.hold(progress)
+            else:
+                hint = slot.resume_hint(slot.save(progress, team.everyone))
         if signal:
-            raise interruption(signal, slot.resume_hint() if slot else "")
+            raise interruption(signal, hint)
         if due == _LATE:
             raise OutOfTime("The time ran out.")
 

@@ -23,7 +23,7 @@ def raises(x, q, t):
 
 
 def turns_nan(x, q, t):
-    return math.nan if is_last and t < 0.5 else 0.0
+    return math.nan if is_last and t == 0.375 else 0.0
 
 
 def interrupts(x, q, t):

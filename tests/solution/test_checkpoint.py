@@ -4,6 +4,7 @@ import random
 import shutil
 import signal
 import time
+import warnings
 
 import pytest
 from cases import butterfly
@@ -62,13 +63,16 @@ def test_a_signal_saves_before_it_stops(tmp_path, how):
     assert_resumes("bdf2", tmp_path / "c", None)
 
 
-@pytest.mark.parametrize(("version", "case"), [(1, "bdf2"), (2, "stationary")])
+@pytest.mark.parametrize(("version", "case"), [(1, "bdf2"), (2, "stationary"), (3, "bdf2")])
 def test_a_checkpoint_of_each_format_still_resumes(tmp_path, version, case):
     problem, settings = CASES[case]
     path, steps = shutil.copy(HERE / "saved" / f"checkpoint-{version}.npz", tmp_path), []
-    solution = pcpt.solve(
-        problem, checkpoint=path, progress=lambda n, _: steps.append(n), **settings
-    )
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        solution = pcpt.solve(
+            problem, checkpoint=path, progress=lambda n, _: steps.append(n), **settings
+        )
+    assert any("check is weaker" in str(each.message) for each in said) == (version < 3)
     all_steps, expected = uninterrupted(case)
     assert len(steps) <= all_steps - 59
     assert answer(solution) == pytest.approx(expected, abs=1e-9)
