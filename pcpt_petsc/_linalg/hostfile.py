@@ -11,6 +11,7 @@ import mmap
 import os
 import socket
 import tempfile
+import threading
 import weakref
 from collections.abc import Sequence
 from typing import Any
@@ -21,6 +22,7 @@ from .ranks import Ranks
 
 _ALIGNMENT = 64
 _maps: weakref.WeakSet[mmap.mmap] = weakref.WeakSet()
+_listing = threading.Lock()  # a checkpoint may be written from another thread
 
 
 def room_for(arrays: Sequence[Any]) -> int:
@@ -35,7 +37,9 @@ def is_mapped(array: Any) -> bool:
 
 def release_pages() -> None:
     """What was read stays in the system's cache, and need not count against this process."""
-    for mapping in list(_maps) if hasattr(mmap, "MADV_DONTNEED") else ():
+    with _listing:
+        mappings = list(_maps) if hasattr(mmap, "MADV_DONTNEED") else []
+    for mapping in mappings:
         with contextlib.suppress(OSError):
             mapping.madvise(mmap.MADV_DONTNEED)
 
@@ -57,7 +61,8 @@ class HostFile:
             theirs = ranks.share(name)[writer]
             with contextlib.suppress(OSError, ValueError), open(theirs, "rb") as file:
                 mapping = mmap.mmap(file.fileno(), size, access=mmap.ACCESS_READ)
-                _maps.add(mapping)
+                with _listing:
+                    _maps.add(mapping)
             self.room *= not ranks.check(mapping is None)[0]
         finally:
             with contextlib.suppress(OSError):
