@@ -14,7 +14,7 @@ from .._arrays import Floats, Ints, Mask
 from .._planning.plan import Plan
 from .._problem.events import Decision
 from .._problem.policies import Pointwise, at_points
-from .._problem.problem import Problem
+from .._problem.problem import ONLY_THE_DYNAMICS, Problem
 from .._stencils.leaps import Leap, Mixing
 from .._stencils.rows import Flux
 from .._stencils.stencil import AnyMesh
@@ -39,10 +39,8 @@ def chain_of(problem: Problem, mesh: AnyMesh, rows: Any, plan: Plan) -> Chain:
 
 def carried_chains(plan: Plan, rows: Any) -> dict[str, Chain]:
     """Each carried quantity has the problem's rates, and payments of its own."""
-    plain: dict[str, Any] = {"sense": "max", "admissible": None}
-    plain |= dict.fromkeys(["events", "impulses", "singular"], ())
     return {
-        name: chain_of(quantity._paid_in(plan.problem, **plain), plan.mesh, rows, plan)
+        name: chain_of(quantity._paid_in(plan.problem, **ONLY_THE_DYNAMICS), plan.mesh, rows, plan)
         for name, quantity in plan.carry.items()
     }
 

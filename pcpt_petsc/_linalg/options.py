@@ -50,6 +50,17 @@ def _typed() -> list[str]:
     return [word[1:] for word in sys.argv[1:] if is_petsc_option(word)]
 
 
+def options_that_steer(given: Mapping[str, Any] | None) -> dict[str, str]:
+    """The solvers' options from any source, without those that only print."""
+    found = options_in_force(given) or {}
+    return {
+        name: str(value)
+        for key, value in found.items()
+        if (name := key.lstrip("-").removeprefix(PREFIX)).startswith(_SOLVER_FAMILIES)
+        and not any(word in name for word in ("monitor", "view", "converged_reason"))
+    }
+
+
 @contextlib.contextmanager
 def solver_options(in_force: Mapping[str, Any] | None, ranks: Ranks) -> Iterator[None]:
     """Hands the options to our prefix for one solve, and warns of any that no rank read."""

@@ -172,4 +172,6 @@ class Cost:
             + 150
             + 110 * size.directions * (not size.repeats)
         )
-        return size.nodes * (held / row_ranks + 21 * size.frames * size.layers)
+        return size.nodes * (
+            held / row_ranks + 21 * size.frames * size.layers / (groups * row_ranks)
+        )

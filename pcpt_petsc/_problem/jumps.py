@@ -47,7 +47,9 @@ class JumpLaw:
         self._read_signature()
         name, shape = f"the `to` of {self.name}", (d,)
         # The marks ride along as further rows of x, and so are picked out with their points.
-        self._to = self._function(name, lambda xz, q, t: self._call(xz[:d], xz[d:], q, t), shape)
+        self.with_marks = self._function(
+            name, lambda xz, q, t: self._call(xz[:d], xz[d:], q, t), shape
+        )
         usual = self.marks.rule(9)
         mark = usual[0][:, [np.searchsorted(usual[1].cumsum(), 0.8)]]
         self.typical = self._function(
@@ -111,12 +113,12 @@ class JumpLaw:
 
     def to(self, x: Floats, marks: Floats, q: Any = NO_CONTROL, t: float = 0.0) -> Floats:
         """Where each point goes under its own mark."""
-        return self._to.full(np.vstack([x, marks]), q, t)
+        return self.with_marks.full(np.vstack([x, marks]), q, t)
 
     def landings(self, x: Floats, marks: Floats, q: Any, t: float, checked: bool = True) -> Floats:
         """Where each point goes under every one of the marks: shape (d, marks, n)."""
         count, each = x.shape[1], marks.shape[1]
         points = np.vstack([np.tile(x, each), np.repeat(marks, count, axis=1)])
         q = at_points(q, np.tile(np.arange(count), each)) if self.is_controlled else q
-        landed = (self._to if checked else self._to.unchecked)(points, q, t)
+        landed = (self.with_marks if checked else self.with_marks.unchecked)(points, q, t)
         return np.broadcast_to(landed, (len(x), count * each)).reshape(len(x), each, count)

@@ -25,6 +25,14 @@ from .obstacles import Between
 from .regions import Region, as_regions
 from .switching import cheapest_switches
 
+# What a carried quantity's problem leaves out.
+ONLY_THE_DYNAMICS: dict[str, Any] = {
+    "sense": "max",
+    "admissible": None,
+    "events": (),
+    "impulses": (),
+    "singular": (),
+}
 _PARTS: WeakKeyDictionary[Problem, tuple[Problem, ...]] = WeakKeyDictionary()
 _DATA: WeakKeyDictionary[Problem, Coefficients] = WeakKeyDictionary()
 

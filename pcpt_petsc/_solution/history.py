@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,15 @@ class Frame:
     def at(self, nodes: slice | Ints) -> Frame:
         arrays = vars(self).items()
         return Frame(**{k: np.ascontiguousarray(v[..., nodes]) for k, v in arrays if v is not None})
+
+    def steered_as(self, others: Ints, nodes: Ints) -> Frame:
+        """With the controls of `others` at the `nodes`; in place, unless it is read-only."""
+        changed = {}
+        for name in ("choices", "policy"):
+            if (array := getattr(self, name)) is not None:
+                changed[name] = array if array.flags.writeable else array.copy()
+                changed[name][..., nodes] = array[..., others]
+        return replace(self, **changed)
 
 
 @dataclass
