@@ -57,15 +57,18 @@ class Timeline:
         self._in_runs = request.in_runs
         self.horizon = horizon
         self._keep_all = isinstance(request.keep, str) and request.keep == "all"
-        self._events: dict[float, tuple[Event, ...]] = {}
         dates, self.instant = [0.0, horizon], 2 * _ROUNDING * horizon
+        # In rising order each new date goes in at the end, which moves no others.
+        for time in sorted({*(event.time for event in problem.events), *problem.breaks}):
+            _snapped(time, dates)
+        on_date: dict[float, list[Event]] = {}
         for event in reversed(problem.events):  # those of one date happen in the order listed
-            date = _snapped(event.time, dates)
-            self._events[date] = (*self._events.get(date, ()), event)
+            on_date.setdefault(_snapped(event.time, dates), []).append(event)
+        self._events = {date: tuple(events) for date, events in on_date.items()}
         self._breaks = {_snapped(time, dates) for time in problem.breaks}
         marks = list(dates)
         asked = [] if self._keep_all else _kept_times(request.keep, horizon)
-        self.kept = {0.0, horizon} | {_snapped(time, marks) for time in asked}
+        self.kept = {0.0, horizon} | {_snapped(time, marks) for time in sorted(asked)}
         for time in request.marks:
             _snapped(time, marks)
         self.final_events = self._events.get(horizon, ())
