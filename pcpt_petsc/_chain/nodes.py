@@ -60,8 +60,9 @@ class Nodes:
             # Several solves of a refinement share a grid.
             key = id(function.given), self.rows.start, self.count, *(z.tobytes() for z in mesh.axes)
             if key not in (known := self.plan.averages):
-                averages = hat_average(at, mesh, self.rows)
-                if self.count > _MOST_REMEMBERED:
+                kinks = getattr(function.given, "kinks", None)
+                averages = hat_average(at, mesh, self.rows, kinks)
+                if self.count > _MOST_REMEMBERED or kinks is not None:
                     return self.sign * averages
                 known[key] = function.given, averages  # the function is kept so that its id is
             return self.sign * known[key][1]

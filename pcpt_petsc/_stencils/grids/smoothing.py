@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._mesh.grid import Grid
+from .known_kinks import average_between_kinks
 
 Probe = Callable[[Ints, Floats], Floats]
 
@@ -23,7 +24,9 @@ _PIECES = (4, 16, 16, 16, 16, 16, 16)
 _LOBATTO = 0.5 + np.array([-1, -(0.2**0.5), 0.2**0.5, 1]) / 2, np.array([1, 5, 5, 1]) / 12
 
 
-def hat_average(function: Callable[[Floats], Floats], grid: Grid, rows: slice) -> Floats:
+def hat_average(
+    function: Callable[[Floats], Floats], grid: Grid, rows: slice, kinks: Floats | None = None
+) -> Floats:
     indices = grid.indices(rows)
     ahead, behind = (np.empty(indices.shape) for _ in range(2))
     for axis, i in enumerate(indices):
@@ -45,6 +48,8 @@ def hat_average(function: Callable[[Floats], Floats], grid: Grid, rows: slice) -
         reach = (ahead[:, nodes, None] + behind[:, nodes, None]) / 2
         return inside(points[:, nodes, None] + offsets * reach)
 
+    if grid.dimension == 1 and kinks is not None:
+        return average_between_kinks(inside, kinks, centres[0], np.vstack([-behind, ahead]))
     if grid.dimension == 1:
         return _adaptive(on_hat, indices.shape[1])
     return _sampled(on_hat, around, *indices.shape)
