@@ -26,7 +26,7 @@ HELP = (
     "Under a launcher, it checks the ranks that it was given."
 )
 
-_PACKAGES = ("numpy", "scipy", "meshio", "matplotlib", "threadpoolctl")
+_PACKAGES = ("numpy", "scipy", "meshio", "matplotlib", "threadpoolctl", "cloudpickle", "openpyxl")
 _PARALLEL = "Parallel solve"
 
 

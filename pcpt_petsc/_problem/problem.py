@@ -18,6 +18,7 @@ from .domain import Domain
 from .events import Event
 from .functions import NO_CONTROL, UserFunction
 from .obstacles import Between
+from .pickling import HoldsFunctions
 from .regions import Region, as_regions
 from .switching import cheapest_switches
 
@@ -25,7 +26,7 @@ _DATA: WeakKeyDictionary[Problem, Coefficients] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class Problem(HoldsFunctions):
     """V_t + opt_q {½ tr(C D²V) + drift·DV − discount V + reward} = 0, V(x, horizon) = terminal(x).
 
     Coefficients are constants or vectorised functions of (x, q), with x of shape (d, n);
@@ -164,7 +165,7 @@ def _under(feedback: UserFunction, coefficient: UserFunction) -> Callable[..., A
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Quantity:
+class Quantity(HoldsFunctions):
     """An expectation to carry along under the computed policy, such as E[X_T].
 
     The fields mean what they do in Problem, and none is inherited from it. `stopped` is paid where
