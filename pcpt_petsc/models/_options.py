@@ -34,6 +34,12 @@ def payoff_of_price(payoff: Payoff, strike: float) -> Callable[[Any], Any]:
     return named[payoff]
 
 
+def with_kinks(function: Any, kinks: Any) -> Callable[[Any], Any]:
+    """Tells the solver all the places where a payment is not smooth, unless `kinks` is None."""
+    function.kinks = kinks
+    return function
+
+
 def early_exercise(
     exercise: ExerciseRight, pays: Callable[[Any], Any], expiry: float
 ) -> tuple[Any, list[Any]]:
@@ -47,6 +53,24 @@ def early_exercise(
     dates = {number("An exercise date", date, 0.0, expiry * (1 + 1e-12)) for date in exercise}
     early = sorted(date for date in dates if date < expiry * (1 - 1e-12))
     return None, [pcpt.Exercise(date, pays) for date in early]
+
+
+def price_drops(dividends: Iterable[Any], expiry: float) -> tuple[list[pcpt.Jump], float]:
+    """The events of cash dividends, and the sum that they pay. Those after the expiry are left
+    out."""
+    paid = []
+    for dividend in dividends:
+        if np.shape(dividend) != (2,):
+            raise pcpt.ProblemError(f"A dividend is a pair (date, cash amount), not {dividend!r}.")
+        date = number("A dividend's date", dividend[0], 0.0)
+        amount = number("A dividend's amount", dividend[1], 0.0)
+        if date <= expiry * (1 + 1e-12):
+            paid.append((min(date, expiry), amount))
+    return [_drop(*each) for each in paid], sum(amount for _, amount in paid)
+
+
+def _drop(date: float, amount: float) -> pcpt.Jump:
+    return pcpt.Jump(date, lambda x: np.maximum(x[0] - amount, 0.0))
 
 
 def log_reach(sigma: float, growth: float, horizon: float, deviations: float) -> float:

@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
 
 import pcpt_petsc as pcpt
 
-from ._options import ExerciseRight, Payoff, early_exercise, payoff_of_price, price_axis
-from ._parameters import Range, ends, number, positive, sense_of
+from ._curves import Band, Curve, GivenBand, GivenCurve, breaks_of, steepest_growth, timed
+from ._options import (
+    ExerciseRight,
+    Payoff,
+    early_exercise,
+    payoff_of_price,
+    price_axis,
+    price_drops,
+)
+from ._parameters import positive, sense_of
 
 __all__ = ["american"]
 
@@ -20,15 +25,17 @@ def american(
     payoff: Payoff,
     strike: float,
     expiry: float,
-    rate: float,
-    sigma: Range,
+    rate: GivenCurve,
+    sigma: GivenBand,
     bound: str = "upper",
     exercise: ExerciseRight = "american",
-    dividend_yield: float = 0.0,
+    dividend_yield: GivenCurve = 0.0,
     dividends: Iterable[tuple[float, float]] = (),
     spot: float | None = None,
 ) -> pcpt.Problem:
     """The holder stops to get the most, whichever way the volatility q works.
+
+    The rate, the yield and each volatility may be a function of t, or pillars {time: value}.
 
     Args:
         payoff: "call", "put", "straddle", or a function of the price.
@@ -39,29 +46,23 @@ def american(
         dividends: Pairs (date, cash amount). The holder may exercise just before each.
         spot: Widens the domain, if far from the strike.
     """
-    low, high = ends("sigma", sigma, 0.0)
-    growth = number("rate", rate) - number("dividend_yield", dividend_yield)
-    top, spacing = price_axis(strike, spot, high, growth, positive("expiry", expiry))
+    band = Band("sigma", sigma, positive("expiry", expiry), 0.0)
+    interest, payout = Curve("rate", rate, expiry), Curve("dividend_yield", dividend_yield, expiry)
+    growth = steepest_growth(interest, payout)
+    top, spacing = price_axis(strike, spot, band.high.root_mean_square, growth, expiry)
     pays = payoff_of_price(payoff, strike)
     obstacle, exercises = early_exercise(exercise, pays, expiry)
     return pcpt.Problem(
         domain=pcpt.Box([0.0], [top], spacing=spacing),
         horizon=expiry,
-        controls=sorted({low, high}),
+        controls=band.controls,
         sense=sense_of(bound),
-        volatility=lambda x, q: q * x[0],
-        drift=lambda x: growth * x[0],
-        discount=rate,
+        volatility=timed(lambda x, q, t: band(q, t) * x[0], band),
+        drift=timed(lambda x, t: (interest(t) - payout(t)) * x[0], interest, payout),
+        discount=interest.coefficient,
         terminal=pays,
         obstacle=obstacle,
         stopping="max",
-        events=exercises + [_price_drop(dividend, expiry) for dividend in dividends],
+        events=exercises + price_drops(dividends, expiry)[0],
+        breaks=breaks_of(band, interest, payout),
     )
-
-
-def _price_drop(dividend: Any, expiry: float) -> pcpt.Jump:
-    if np.shape(dividend) != (2,):
-        raise pcpt.ProblemError(f"A dividend is a pair (date, cash amount), not {dividend!r}.")
-    date = number("A dividend's date", dividend[0], 0.0, expiry)
-    amount = number("A dividend's amount", dividend[1], 0.0)
-    return pcpt.Jump(date, lambda x: np.maximum(x[0] - amount, 0.0))

@@ -8,6 +8,7 @@ from typing import Any
 
 import pcpt_petsc as pcpt
 
+from ._curves import Curve, GivenCurve, breaks_of, steepest_growth, timed
 from ._options import ExerciseRight, Payoff, early_exercise, payoff_of_price, price_axis
 from ._parameters import Range, ends, number, positive, sense_of
 
@@ -19,14 +20,14 @@ def heston(
     payoff: Payoff,
     strike: float,
     expiry: float,
-    rate: float,
+    rate: GivenCurve,
     kappa: Range,
     theta: Range,
     xi: Range,
     rho: Range,
     bound: str = "upper",
     exercise: ExerciseRight = "european",
-    dividend_yield: float = 0.0,
+    dividend_yield: GivenCurve = 0.0,
     spot: float | None = None,
     variance: float | None = None,
 ) -> pcpt.Problem:
@@ -34,6 +35,7 @@ def heston(
 
     The state is (S, v) and the control is (κ, θ, ξ, ρ). Each of these four is a number, or
     (lowest, highest) if it is uncertain. An uncertain ξ makes the control set continuous.
+    The rate and the yield may be functions of t, or pillars {time: value}.
 
     Args:
         payoff: "call", "put", "straddle", or a function of the price.
@@ -50,10 +52,12 @@ def heston(
         ends("rho", rho, -1.0, 1.0),
     ]
     lowest, highest = zip(*ranges, strict=True)
-    growth = number("rate", rate) - number("dividend_yield", dividend_yield)
+    interest = Curve("rate", rate, positive("expiry", expiry))
+    payout = Curve("dividend_yield", dividend_yield, expiry)
+    growth = steepest_growth(interest, payout)
     level = max(highest[1], 1e-4 if variance is None else number("variance", variance, 0.0), 1e-4)
     # The variance's density falls as exp(−v / tail).
-    memory = min(positive("expiry", expiry), 1 / max(lowest[0], 1e-12))
+    memory = min(expiry, 1 / max(lowest[0], 1e-12))
     tail = highest[2] ** 2 * memory / 2
     most_variance = max((math.sqrt(level) + math.sqrt(10 * tail)) ** 2, 5 * level)
     top = price_axis(strike, spot, math.sqrt(level + 2 * tail), growth, expiry)[0]
@@ -63,6 +67,9 @@ def heston(
     def covariance(x: Any, q: Any) -> Any:
         (s, v), (_, _, xi, rho) = x, q
         return [[v * s**2, rho * xi * v * s], [rho * xi * v * s, xi**2 * v]]
+
+    def drift(x: Any, q: Any, t: Any) -> Any:
+        return [(interest(t) - payout(t)) * x[0], q[0] * (q[1] - x[1])]
 
     # The equation is linear in each parameter but ξ, so only ξ can be best between its ends.
     corners = sorted(set(itertools.product(*ranges)))
@@ -75,8 +82,9 @@ def heston(
         controls=corners if lowest[2] == highest[2] else edges,
         sense=sense_of(bound),
         covariance=covariance,
-        drift=lambda x, q: [growth * x[0], q[0] * (q[1] - x[1])],
-        discount=rate,
+        drift=timed(drift, interest, payout),
+        discount=interest.coefficient,
+        breaks=breaks_of(interest, payout),
         terminal=pays,
         obstacle=obstacle,
         stopping="max",

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 import pcpt_petsc as pcpt
 
+from ._curves import Band, Curve, GivenCurve, breaks_of, steepest_growth, timed
 from ._options import ExerciseRight, Payoff, early_exercise, log_reach
 from ._parameters import Range, ends, number, positive, sense_of
 from ._rainbows import rainbow
@@ -22,20 +23,23 @@ def multi_asset(
     payoff: Payoff,
     spots: Sequence[float],
     expiry: float,
-    rate: float,
-    sigma_min: float | Sequence[float],
-    sigma_max: float | Sequence[float],
+    rate: GivenCurve,
+    sigma_min: GivenCurve | Sequence[GivenCurve],
+    sigma_max: GivenCurve | Sequence[GivenCurve],
     correlation: Range | Sequence[Sequence[float]] = 0.0,
     shape: str = "call",
     strike: Range | None = None,
     bound: str = "upper",
     exercise: ExerciseRight = "european",
-    dividend_yield: float | Sequence[float] = 0.0,
+    dividend_yield: GivenCurve | Sequence[GivenCurve] = 0.0,
     domain: pcpt.Box | pcpt.Mesh | None = None,
 ) -> pcpt.Problem:
     """The state is the prices. The control is (σ₁, …, σ_d, ρ), without ρ if a matrix is given.
 
     The control set is continuous if the assets are correlated and a volatility is uncertain.
+
+    The rate, each yield and each volatility may be a function of t, or pillars {time: value}. With
+    such a volatility, its control runs from 0 for the lowest to 1 for the highest.
 
     Args:
         payoff: A function of the prices x, of shape (d, n). Or what `shape` is written on: the
@@ -52,15 +56,20 @@ def multi_asset(
     if np.ndim(spots) != 1 or not 2 <= len(spots) <= 4:
         raise pcpt.ProblemError(f"spots lists the prices of 2 to 4 assets, not {spots!r}.")
     d, middle = len(spots), np.array([positive("A spot", spot) for spot in spots])
-    lows, highs = _each("sigma_min", sigma_min, d), _each("sigma_max", sigma_max, d)
-    sigmas = [ends("A volatility", pair, 0.0) for pair in zip(lows, highs, strict=True)]
-    growth = number("rate", rate) - np.array(_each("dividend_yield", dividend_yield, d))
+    interest = Curve("rate", rate, positive("expiry", expiry))
+    pairs = zip(_each("sigma_min", sigma_min, d), _each("sigma_max", sigma_max, d), strict=True)
+    bands = [Band("A volatility", pair, expiry, 0.0) for pair in pairs]
+    payouts = [
+        Curve("dividend_yield", y, expiry) for y in _each("dividend_yield", dividend_yield, d)
+    ]
     matrix = _matrix(correlation, d) if np.ndim(np.array(correlation, dtype=object)) == 2 else None
     rhos = [ends("correlation", correlation, -1 / (d - 1), 1.0)] if matrix is None else []
     correlated = rhos != [(0.0, 0.0)] if matrix is None else (matrix != np.eye(d)).any()
-    positive("expiry", expiry)
     if domain is None:
-        reaches = [log_reach(s, g, expiry, 4.5) for s, g in zip(highs, growth, strict=True)]
+        reaches = [
+            log_reach(band.high.root_mean_square, steepest_growth(interest, payout), expiry, 4.5)
+            for band, payout in zip(bands, payouts, strict=True)
+        ]
         factor = np.exp(np.maximum(reaches, 0.01))
         domain = pcpt.Box(middle / factor, middle * factor)
     _check_domain(domain, middle)
@@ -69,16 +78,26 @@ def multi_asset(
         rho = np.where(np.eye(d), 1.0, q[d]) if matrix is None else matrix
         return (rho * np.outer(q[:d], q[:d]))[:, :, None] * x[:, None] * x
 
+    def covariance_in_time(x: Any, q: Any, t: Any) -> Any:
+        swings = np.array([band(q[k], t) * x[k] for k, band in enumerate(bands)])
+        return covariance(swings, (*[1.0] * d, *q[d:]))
+
+    def drift(x: Any, t: Any) -> Any:
+        return np.array([(interest(t) - payout(t)) * x[k] for k, payout in enumerate(payouts)])
+
+    sigmas = [band.ends for band in bands]
+    uncertain = any(low < high for low, high in sigmas)
     pays = payoff if callable(payoff) else rainbow(payoff, shape, strike)
     obstacle, events = early_exercise(exercise, pays, expiry)
     return pcpt.Problem(
         domain=domain,
         horizon=expiry,
-        controls=_controls(sigmas + rhos, bool(correlated and lows != highs), d),
+        controls=_controls(sigmas + rhos, bool(correlated and uncertain), d),
         sense=sense_of(bound),
-        covariance=covariance,
-        drift=lambda x: growth[:, None] * x,
-        discount=rate,
+        covariance=covariance_in_time if any(band.varies for band in bands) else covariance,
+        drift=timed(drift, interest, *payouts),
+        discount=interest.coefficient,
+        breaks=breaks_of(interest, *payouts, *bands),
         terminal=pays,
         obstacle=obstacle,
         stopping="max",
@@ -95,11 +114,11 @@ def _controls(ranges: list[tuple[float, float]], quadratic: bool, d: int) -> Any
     return pcpt.ControlBox(lowest, highest, edges=d == 2)
 
 
-def _each(name: str, given: Any, d: int) -> list[float]:
-    listed = list(given) if np.iterable(given) else [given] * d
+def _each(name: str, given: Any, d: int) -> list[Any]:
+    listed = list(given) if np.iterable(given) and not isinstance(given, Mapping) else [given] * d
     if len(listed) != d:
         raise pcpt.ProblemError(f"{name} is one number, or {d}: one an asset. Not {given!r}.")
-    return [number(name, entry) for entry in listed]
+    return listed
 
 
 def _matrix(given: Any, d: int) -> Any:

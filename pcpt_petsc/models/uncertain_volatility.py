@@ -8,7 +8,9 @@ from typing import Any
 
 import pcpt_petsc as pcpt
 
-from ._parameters import Range, ends, number, positive, sense_of
+from ._curves import Band, Curve, GivenBand, GivenCurve, breaks_of, steepest_growth, timed
+from ._options import price_drops, with_kinks
+from ._parameters import positive, sense_of
 
 __all__ = ["uncertain_volatility"]
 
@@ -20,13 +22,18 @@ def uncertain_volatility(
     *,
     payoff: Callable[[Any], Any],
     expiry: float,
-    rate: float,
-    sigma: Range,
+    rate: GivenCurve,
+    sigma: GivenBand,
     bound: str = "upper",
     spot: float = 100.0,
     cash_flows: Iterable[tuple[float, Callable[[Any], Any]]] = (),
+    dividend_yield: GivenCurve = 0.0,
+    dividends: Iterable[tuple[float, float]] = (),
 ) -> pcpt.Problem:
-    """V_t + opt_q ½q²S²V_SS + rate (S V_S − V) = 0, where q is the volatility.
+    """V_t + opt_q ½q²S²V_SS + (rate − yield) S V_S − rate V = 0, where q is the volatility.
+
+    The rate, the yield and each volatility may be a function of t, or pillars {time: value}.
+    With such a volatility, q is 0 for the lowest and 1 for the highest.
 
     Args:
         payoff: A function of the price S.
@@ -34,31 +41,36 @@ def uncertain_volatility(
         bound: The "lower" or the "upper" price.
         spot: The centre of the domain.
         cash_flows: Pairs (date, function of the price), paid before the expiry.
+        dividends: Pairs (date, cash amount). The price drops before what is paid on that date.
     """
-    low, high = ends("sigma", sigma, 0.0)
-    deviation = positive("The highest sigma", high) * math.sqrt(positive("expiry", expiry))
-    reach = _DEVIATIONS * deviation + abs(number("rate", rate)) * expiry
+    band = Band("sigma", sigma, positive("expiry", expiry), 0.0)
+    interest, payout = Curve("rate", rate, expiry), Curve("dividend_yield", dividend_yield, expiry)
+    deviation = positive("The highest sigma", band.high.root_mean_square) * math.sqrt(expiry)
+    reach = _DEVIATIONS * deviation + abs(steepest_growth(interest, payout)) * expiry
     positive("spot", spot)
-    if reach > _MOST_LOG_REACH:
+    if max(reach, -interest.lowest * expiry, interest.highest * expiry) > _MOST_LOG_REACH:
         raise pcpt.ProblemError(
-            f"By t = {expiry:g} the spot would range over a factor of e^{reach:.0f}. "
+            f"By t = {expiry:g} prices would range over a factor of more than e^{_MOST_LOG_REACH}. "
             "Give the rate and volatilities as fractions: 0.3 for 30%."
         )
+    drops, paid = price_drops(dividends, expiry)
+    lowest = spot * math.exp(-reach)
     return pcpt.Problem(
-        domain=pcpt.Box([spot * math.exp(-reach)], [spot * math.exp(reach)]),
+        domain=pcpt.Box([max(lowest - paid, lowest / 1000)], [spot * math.exp(reach)]),
         horizon=expiry,
         # The equation is linear in the variance, so the best volatility is an end of the range.
-        controls=sorted({low, high}),
+        controls=band.controls,
         sense=sense_of(bound),
-        volatility=lambda x, q: q * x[0],
-        drift=lambda x: rate * x[0],
-        discount=rate,
+        volatility=timed(lambda x, q, t: band(q, t) * x[0], band),
+        drift=timed(lambda x, t: (interest(t) - payout(t)) * x[0], interest, payout),
+        discount=interest.coefficient,
         terminal=_of_spot(payoff),
-        events=[pcpt.CashFlow(time, _of_spot(amount)) for time, amount in cash_flows],
+        events=drops + [pcpt.CashFlow(time, _of_spot(amount)) for time, amount in cash_flows],
+        breaks=breaks_of(band, interest, payout),
     )
 
 
 def _of_spot(payoff: Callable[[Any], Any]) -> Callable[[Any], Any]:
     if not callable(payoff):
         raise pcpt.ProblemError(f"A payoff is a function of the price, not {payoff!r}.")
-    return lambda x: payoff(x[0])
+    return with_kinks(lambda x: payoff(x[0]), getattr(payoff, "kinks", None))
