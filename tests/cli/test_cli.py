@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import os
 import pty
 import signal
@@ -147,6 +148,33 @@ def test_a_book_is_tighter_than_its_legs(uvm, calendar):
     assert prices["lower_saving"] > 1 and prices["upper_saving"] > 1
 
 
+def test_the_command_says_how_it_read_a_book(uvm, capsys, tmp_path):
+    path = tmp_path / "trades.csv"
+    path.write_text("Seite,Symbol,Qty,Faktor,Los\nS,XYZ 271218C00100000,2,10,7\nB,XYZ,5,,7\n")
+    flags = ["--book", str(path), "--as-of", "2026-12-18", "--dividend-yield", "0.05"]
+    flags += ["--column", "Seite=side", "--column", "Faktor=multiplier", "--method", "direct"]
+    assert main(["uvm", *flags]) == 0
+    printed = capsys.readouterr()
+    lines = [line.split() for line in printed.out.splitlines()]
+    assert ["Seite", "side:"] in [line[:2] for line in lines]
+    assert ["call", "0", "20", "-20"] in lines and ["stock", "5", "0", "+5"] in lines
+    assert "column Los (7) is not understood" in printed.err
+    prices = uvm("", *flags)
+    # With the yield equal to the rate, a call at the money is worth S e^(−rT) erf(σ√(T/8)).
+    calls = [100 * math.exp(-0.05) * math.erf(sigma / 8**0.5) for sigma in (0.5, 0.3)]
+    assert bounds(prices) == pytest.approx([500 - 20 * call for call in calls], abs=2e-4)
+    assert (
+        prices["net_position"]["call"]["net"] == -20 and prices["columns"][4]["role"] == "unknown"
+    )
+
+
+def test_a_book_that_ends_today_needs_no_solve(uvm, tmp_path):
+    path = tmp_path / "book.csv"
+    path.write_text("type,strike,expiry,quantity\ncall,90,0,2\nstock,,,-1\n")
+    assert bounds(uvm("--book", path)) == (-80, -80)
+    assert main(["uvm", "--book", str(path)]) == 0
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -160,6 +188,8 @@ def test_a_book_is_tighter_than_its_legs(uvm, calendar):
         ("--switching-cost -1", "0 or more"),
         ("--strike 120 80", "lowest and highest"),
         ("--as-of 2026-01-01", "needs --book"),
+        ("--multiplier 100", "needs --book"),
+        ("--column Side", "HEADING=ROLE"),
         ("--book missing.csv", "no file"),
         ("--plot missing/plot.png", "no folder"),
         ("--plot plot.txt", ".png"),

@@ -6,7 +6,8 @@ import pytest
 from scipy.stats import norm
 
 import pcpt_petsc as pcpt
-from pcpt_petsc.models.book import Leg, Market, book, price_leg_by_leg
+from pcpt_petsc.models.book import Leg, Market, book, price, price_leg_by_leg
+from pcpt_petsc.models.book._legs import TotalPayoff
 from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
 
 CALENDAR = [
@@ -105,8 +106,80 @@ def test_impossible_markets_are_refused(changes, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "given"), [("type", "swap"), ("strike", -1), ("expiry", 0), ("quantity", math.nan)]
+    ("name", "given"), [("type", "swap"), ("strike", -1), ("expiry", -1), ("quantity", math.nan)]
 )
 def test_impossible_legs_are_refused(name, given):
     with pytest.raises(pcpt.ProblemError, match=name):
         replace(CALENDAR[0], **{name: given})
+
+
+@pytest.mark.parametrize("method", ["direct", "pcpt"])
+def test_stock_and_legs_that_expire_today_add_their_intrinsic_value(method):
+    call, market = Leg(type="call", strike=100, expiry=0.5), Market(100, 0.05, 0.3, 0.3)
+    due = [
+        Leg(type="stock", strike=0, expiry=0, quantity=-1000),
+        Leg(type="put", strike=107, expiry=0, quantity=2),
+        Leg(type="call", strike=100, expiry=0, quantity=4),
+    ]
+    alone, whole = (price(legs, market, "upper", method=method) for legs in ([call], [call, *due]))
+    expected = black_scholes(call, 100, 0.05, 0.3) - 100_000 + 14
+    assert whole.value == pytest.approx(expected, abs=1e-4)
+    assert whole.delta - alone.delta == pytest.approx(-1000 - 2 + 2, abs=1e-6)
+    assert price_leg_by_leg([call, *due], market).lower == pytest.approx(expected, abs=1e-8)
+    assert price(due, market, "lower").value == price_leg_by_leg(due, market).upper == -99_986
+
+
+def test_the_payoff_of_many_legs_is_the_sum_of_theirs():
+    random = np.random.default_rng(0)
+    pays = {
+        "call": lambda gain: np.maximum(gain, 0),
+        "put": lambda gain: np.maximum(-gain, 0),
+        "forward": lambda gain: gain,
+        "digital-call": lambda gain: np.heaviside(gain, 0.5),
+        "digital-put": lambda gain: np.heaviside(-gain, 0.5),
+    }
+    legs = [
+        Leg(type=kind, strike=int(random.integers(90, 110)), expiry=1, quantity=random.normal())
+        for kind in list(pays) * 20
+    ]
+    spots = np.arange(80, 120, 0.25)
+    expected = sum(leg.quantity * pays[leg.type](spots - leg.strike) for leg in legs)
+    assert TotalPayoff(legs)(spots) == pytest.approx(expected, abs=1e-10)
+
+
+def test_listing_the_kinks_of_a_payoff_does_not_change_its_averages():
+    payoff = TotalPayoff([replace(leg, expiry=1) for leg in MIXED])
+    listed, searched = (
+        pcpt.solve(
+            uncertain_volatility(payoff=given, expiry=0.1, rate=0, sigma=0.3),
+            cells=12,
+            steps=1,
+            smooth=True,
+        ).value(np.linspace(60, 165, 30))
+        for given in (payoff, lambda spot: payoff(spot))
+    )
+    assert listed == pytest.approx(searched, abs=1e-5)
+
+
+def test_a_large_book_has_the_sum_of_its_closed_forms():
+    random, count = np.random.default_rng(1), 10_000
+    terms = zip(random.uniform(70, 130, count), random.integers(1, 13, count) / 12, strict=True)
+    legs = [Leg(type="put", strike=strike, expiry=expiry) for strike, expiry in terms]
+    market = Market(100, 0.05, 0.2, 0.3, dividend_yield=0.02)
+    whole = price(legs, market, "upper")
+    assert abs(whole.value - price_leg_by_leg(legs, market).upper) <= whole.error <= 0.1
+
+
+def test_each_date_costs_a_fixed_number_of_calls():
+    def calls_with(dates):
+        calls = []
+
+        def flow(k):
+            return lambda spot: calls.append(k) or np.maximum(spot - 100, 0)
+
+        flows = [((k + 0.5) / dates, flow(k)) for k in range(dates)]
+        terms = {"expiry": 1, "rate": 0, "sigma": (0.2, 0.3), "cash_flows": flows}
+        pcpt.solve(uncertain_volatility(payoff=flow(-1), **terms), cells=16, steps=dates)
+        return len(calls)
+
+    assert calls_with(120) <= 4.1 * calls_with(30)

@@ -100,7 +100,6 @@ def test_digitals_and_forwards_have_several_names(read):
         (HEADER + "call,100,2025-12-31,1\n", "row 2, column expiry.*expired"),
         (HEADER + "call,100,2026-02-30,1\n", "row 2, column expiry.*neither"),
         (HEADER + "call,100,46556,1\n", "row 2, column expiry.*day number"),
-        ("side," + HEADER + "Sell,call,100,1,3\n", "row 2, column side"),
         ("style," + HEADER + "American,put,100,1,3\n", "row 2, column style"),
         (HEADER[:-1] + ',note\ncall,9,1,1,"a\nput,9,1,1,b\n', "row 2.*quote is not closed"),
         ("strike," + HEADER + "1,call,100,1,3\n", "two columns give the strike"),

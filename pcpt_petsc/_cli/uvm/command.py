@@ -9,8 +9,8 @@ from functools import partial
 from typing import Any
 
 from ..._errors import ProblemError, SolverError, ToleranceError
-from ..._linalg.studies import once
 from ...models.book import (
+    BookFile,
     Leg,
     Market,
     Price,
@@ -18,15 +18,15 @@ from ...models.book import (
     payoff_legs,
     price,
     price_leg_by_leg,
-    read_book,
     usual_tolerance,
 )
+from ...models.book._legs import is_digital
 from ...models.book._payoffs import PAYOFFS, describe_payoff
-from ...models.book._pricing import BOUNDS, is_digital
-from ...models.book._values import DATE_ORDERS, DECIMAL_MARKS
+from ...models.book._pricing import BOUNDS, budget_factor
 from .. import arguments
 from ..cases import run_cases
 from ..output import note, save_figure, say, say_json
+from . import book_file
 from .plot import draw, solve_for_plot
 from .report import as_json, as_text
 
@@ -37,7 +37,7 @@ HELP = (
 
 # The monotone run that checks direct control has this many times its tolerance, and this budget.
 _CHECK_FACTOR, _CHECK_BUDGET = 10, 2.0
-_BOOK_FLAGS = ("as_of", "date_order", "decimal")
+_USUAL_BUDGET = 60.0
 _SHARP_JUMP = (
     "warning: at so low a --sigma-min a digital's jump stays sharp and the price converges "
     "unevenly, so the error may be larger than its estimate."
@@ -55,6 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         market.add_argument(
             flag, type=kind, default=default, metavar="X", help=f"{meaning} (default: {default:g})"
         )
+    market.add_argument(
+        "--dividend-yield",
+        type=arguments.finite,
+        metavar="X",
+        help="the dividend yield, continuously compounded (default: 0)",
+    )
 
     add = parser.add_argument_group("one option").add_argument
     add(
@@ -73,22 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--expiry", type=arguments.positive, metavar="T", help="in years (default: 1)")
 
-    add = parser.add_argument_group("a book").add_argument
-    add(
-        "--book",
-        type=arguments.input_file,
-        metavar="FILE",
-        help="a CSV file with the columns type, strike, expiry and quantity",
-    )
-    add(
-        "--as-of",
-        type=arguments.iso_date,
-        metavar="YYYY-MM-DD",
-        help="today, if expiries are dates",
-    )
-    add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2027")
-    add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark, for a number such as 1,250")
-
+    book_file.add_arguments(parser)
     arguments.add_common_flags(parser)
     add = parser.add_argument_group("method").add_argument
     add(
@@ -100,9 +91,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--budget",
         type=arguments.positive,
-        default=60.0,
+        default=_USUAL_BUDGET,
         metavar="SECONDS",
-        help="the most work for a price to reach --tol, on one core (default: 60)",
+        help="the most work for a price to reach --tol, on one core (default: 60, and more "
+        "for a book of over 200 expiries)",
     )
     add(
         "--meshes",
@@ -127,14 +119,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     size: dict[str, Any] = arguments.size_of(args)
-    market = Market(args.spot, args.rate, args.sigma_min, args.sigma_max)
+    market = Market(
+        args.spot, args.rate, args.sigma_min, args.sigma_max, args.dividend_yield or 0.0
+    )
     runs = _runs(args)
-    legs, title = _legs(args)
+    legs, title, source = _legs(args)
+    if args.plot and not any(leg.expiry for leg in legs):
+        raise ProblemError("No leg expires after today, so there is nothing to draw. Drop --plot.")
     if "tol" in size:
-        size = {"tol": args.tol or usual_tolerance(legs, market), "budget": args.budget}
-        if market.sigma_min < market.sigma_max / 10 and any(map(is_digital, legs)):
+        # A budget that the user typed is another object, even if it is 60.
+        budget = args.budget * (budget_factor(legs) if args.budget is _USUAL_BUDGET else 1)
+        size = {"tol": args.tol or usual_tolerance(legs, market), "budget": budget}
+        if args.sigma_min < args.sigma_max / 10 and any(map(is_digital, legs)):
             note(_SHARP_JUMP)
 
+    if source and not args.json:  # before the solve, so that a misreading costs no time
+        say(f"{book_file.as_text(source, args.multiplier)}\n")
     prices = _prices(args, legs, market, runs, size)
     if checked := len(prices) == 2 and "tol" in size:
         try:
@@ -145,7 +145,8 @@ def run(args: argparse.Namespace) -> None:
             _check(prices)
     apart = price_leg_by_leg(legs, market) if args.book else None
     if args.json:
-        say_json(as_json(prices, checked, apart, market, len(legs), size))
+        content = as_json(prices, checked, apart, market, len(legs), size)
+        say_json(content | (book_file.as_json(source) if source else {}))
     else:
         say(as_text(prices, checked, apart, market, title))
     if args.plot:
@@ -166,7 +167,7 @@ def _prices(
         options = size | runs[method] | options
         is_check = "tol" in size and method != next(iter(runs))
         if is_check and method == "pcpt":
-            budget = min(patience * _CHECK_BUDGET, args.budget)
+            budget = min(patience * _CHECK_BUDGET, size["budget"])
             options |= {"tol": _CHECK_FACTOR * size["tol"], "budget": budget}
         try:
             return price(legs, market, bound, method=method, **options)
@@ -214,16 +215,16 @@ def _runs(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     return runs if method == "both" else {method: runs[method]}
 
 
-def _legs(args: argparse.Namespace) -> tuple[list[Leg], str]:
-    unwanted = ("payoff", "strike", "expiry") if args.book else _BOOK_FLAGS
+def _legs(args: argparse.Namespace) -> tuple[list[Leg], str, BookFile | None]:
+    unwanted = ("payoff", "strike", "expiry") if args.book else book_file.FLAGS
     for name in unwanted:
         if getattr(args, name) is not None:
             fault = "cannot be given with" if args.book else "needs"
             raise ProblemError(f"--{name.replace('_', '-')} {fault} --book.")
     if args.book:
-        reading = {name: getattr(args, name) for name in _BOOK_FLAGS}
-        legs = once(lambda: read_book(args.book, **reading))
-        expiries = len({leg.expiry for leg in legs})
-        return legs, f"Book {args.book} (legs: {len(legs)}, expiries: {expiries})"
+        source = book_file.read(args)
+        expiries = len({leg.expiry for leg in source.legs if leg.type != "stock"})
+        title = f"Book {args.book} (legs: {len(source.legs)}, expiries: {expiries})"
+        return source.legs, title, source
     name, expiry = args.payoff or "butterfly", args.expiry or 1.0
-    return payoff_legs(name, args.strike, expiry), describe_payoff(name, args.strike, expiry)
+    return payoff_legs(name, args.strike, expiry), describe_payoff(name, args.strike, expiry), None

@@ -10,8 +10,9 @@ import numpy as np
 from ..._linalg.studies import spread
 from ..._solution.solution import Solution
 from ..._solve import solve
-from ...models.book._legs import Leg
-from ...models.book._pricing import BOUNDS, Market
+from ...models.book._legs import Leg, TotalPayoff
+from ...models.book._market import Market
+from ...models.book._pricing import BOUNDS
 from .report import describe_market
 
 _COLOURS = {"either": "#e6e6e6", "least": "#56b4e9", "greatest": "#d55e00"}
@@ -30,7 +31,7 @@ def draw(
     from matplotlib.patches import Patch
 
     horizon = max(leg.expiry for leg in legs)
-    reach = min(2 * market.sigma_max * math.sqrt(horizon), 0.7)
+    reach = min(2 * market.curves(legs)[2].high.highest * math.sqrt(horizon), 0.7)
     spots = market.spot * np.linspace(math.exp(-reach), math.exp(reach), 500)
     axes = figure.subplots(2, 2, sharex=True)
     figure.suptitle(f"{title}; {describe_market(market)}", parse_math=False)
@@ -38,7 +39,7 @@ def draw(
         for share, shade in ((0.9, "0.75"), (0.5, "0.5"), (0.0, "black")):
             t = min(solution.times, key=lambda kept: abs(kept - share * horizon))
             above.plot(spots, solution.value(spots, t=t), color=shade, label=f"t = {t:.3g}")
-        payoff = sum(leg.payoff(spots) for leg in legs if leg.expiry == horizon)
+        payoff = TotalPayoff([leg for leg in legs if leg.expiry == horizon])(spots)
         above.plot(spots, payoff, ":", color="black", label=f"payoff at t = {horizon:.3g}")
         above.plot(market.spot, solution.value(market.spot), "o", color="black")
         above.set(title=f"{bound.capitalize()} price", ylabel="price")

@@ -9,13 +9,15 @@ from typing import Any
 
 from ..._solution.report import refinement_table
 from ...models.book._leg_by_leg import LegByLeg
-from ...models.book._pricing import BOUNDS, Market, Price
+from ...models.book._market import Market
+from ...models.book._pricing import BOUNDS, Price
 from ..output import table
 
 
 def describe_market(market: Market) -> str:
+    payout = f"dividend yield {market.dividend_yield:g}, " if market.dividend_yield else ""
     return (
-        f"spot {market.spot:g}, rate {market.rate:g}, "
+        f"spot {market.spot:g}, rate {market.rate:g}, {payout}"
         f"volatility {market.sigma_min:g} to {market.sigma_max:g}"
     )
 

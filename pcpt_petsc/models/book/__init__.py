@@ -1,18 +1,22 @@
 """A book of European options on one asset, priced as a whole under uncertain volatility."""
 
-from ._file import read_book
+from ._file import BookFile, inspect_book, read_book
 from ._leg_by_leg import LegByLeg, price_leg_by_leg
-from ._legs import Leg, book
+from ._legs import Leg, book, net_position
+from ._market import Market
 from ._payoffs import payoff_legs
-from ._pricing import Market, Price, check_agreement, price, usual_tolerance
+from ._pricing import Price, check_agreement, price, usual_tolerance
 
 __all__ = [
+    "BookFile",
     "Leg",
     "LegByLeg",
     "Market",
     "Price",
     "book",
     "check_agreement",
+    "inspect_book",
+    "net_position",
     "payoff_legs",
     "price",
     "price_leg_by_leg",

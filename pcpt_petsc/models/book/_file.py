@@ -1,140 +1,208 @@
-"""A book's legs from a CSV file. Whatever has two readings is refused, with its row and column."""
+"""A book's legs from a CSV file or a workbook, and how they were read."""
 
 from __future__ import annotations
 
 import datetime
 import os
-import re
-from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pcpt_petsc as pcpt
 
+from .._parameters import positive
+from ._columns import EMPTY, HARMLESS, ROLES, UNKNOWN, Column, name_of, sort_out
+from ._conventions import EXPIRY_UNITS, Conventions, decimal_marks
+from ._doubts import doubts_of_columns, doubts_of_size, doubts_of_unit, examples
 from ._legs import Leg
-from ._rows import read_text
-from ._table import Record, find_records
+from ._record import Record
+from ._rows import decoded, read_bytes
+from ._table import Table, table_in_sheets, table_in_text
 from ._values import DATE_ORDERS, DECIMAL_MARKS, date_readings, number_readings, settled_convention
+from ._words import DAY_HEADINGS, YEAR_HEADINGS, plain
+from ._workbook import is_workbook, read_sheets
 
-T = TypeVar("T")
-
-_TYPES = {
-    "call": ("call", "c", "calloption", "europeancall"),
-    "put": ("put", "p", "putoption", "europeanput"),
-    "forward": ("forward", "fwd"),
-    "digital-call": ("digital", "digitalcall", "calldigital", "binary", "binarycall"),
-    "digital-put": ("digitalput", "putdigital", "binaryput"),
+_MEANINGS = {
+    "side": "side: a sale counts as short",
+    "multiplier": "multiplier of the quantity",
+    "symbol": "symbol: the underlying, or an option's terms",
+    "style": "exercise style: all European",
+    "barrier": "barrier: none",
+    "ignore": "ignored, as asked",
+    EMPTY: "ignored: empty",
+    HARMLESS: "ignored: no bearing on the price",
+    UNKNOWN: "NOT UNDERSTOOD, and ignored",
 }
-_DAYS_A_YEAR = 365
-_MOST_YEARS = 100
 
 
-def read_book(
+class ColumnReading(NamedTuple):
+    """`role` is one that `columns=` takes, or "empty", "harmless" or "unknown"."""
+
+    heading: str
+    role: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class BookFile:
+    """`left_out` counts the rows on other underlyings than those asked for."""
+
+    legs: list[Leg]
+    columns: list[ColumnReading]
+    warnings: list[str]
+    left_out: int
+
+
+def read_book(path: str | os.PathLike[str], **keywords: Any) -> list[Leg]:
+    """The legs of a file, with a PcptWarning for each doubt. See `inspect_book` for keywords."""
+    found = inspect_book(path, **keywords)
+    for doubt in found.warnings:
+        warnings.warn(doubt, pcpt.PcptWarning, stacklevel=2)
+    return found.legs
+
+
+def inspect_book(
     path: str | os.PathLike[str],
     *,
     as_of: datetime.date | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
-) -> list[Leg]:
-    """The legs of a CSV file. The keywords are the flags of `pcpt uvm`, which messages name."""
-    if date_order not in (None, *DATE_ORDERS) or decimal not in (None, *DECIMAL_MARKS):
-        raise pcpt.ProblemError(
-            'date_order is "day-first" or "month-first", and decimal is "point" or "comma".'
-        )
-    text = read_text(os.fspath(path))
+    expiry_unit: str | None = None,
+    multiplier: float | None = None,
+    underlying: str | Iterable[str] | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> BookFile:
+    """Reads a CSV or .xlsx file. The keywords are the flags of `pcpt uvm`, which messages name.
+
+    Args:
+        as_of: Today, if expiries are dates.
+        date_order: "day-first" or "month-first".
+        decimal: "point" or "comma".
+        expiry_unit: "years" or "days", for expiries that are numbers.
+        multiplier: The units in a contract, for options whose row gives none.
+        underlying: The name or names of the one asset whose rows are read.
+        sheet: Which sheet of a workbook.
+        columns: Roles by heading, such as {"Lado": "side", "Folio": "ignore"}.
+    """
+    _check_choice("date_order", date_order, DATE_ORDERS)
+    _check_choice("decimal", decimal, DECIMAL_MARKS)
+    _check_choice("expiry_unit", expiry_unit, EXPIRY_UNITS)
+    for heading, role in (columns or {}).items():
+        _check_choice(f"The role of column {heading}", role or "", ROLES)
+    if multiplier is not None:
+        positive("multiplier", multiplier)
+    if not isinstance(as_of, datetime.date | None):
+        raise pcpt.ProblemError(f"as_of is a datetime.date, not {as_of!r}.")
+    today = as_of.date() if isinstance(as_of, datetime.datetime) else as_of
+    stated = {plain(heading): role for heading, role in (columns or {}).items()}
+
+    data = read_bytes(name := os.fspath(path))
+    content = read_sheets(data, name) if is_workbook(data) else decoded(data, name)
     try:
-        records, separator = find_records(text)
-        reader = _Reader(records, separator, as_of, date_order, decimal)
-        return [reader.leg(record) for record in records]
+        table = _table(content, sheet, stated)
+        for heading in columns or ():
+            if plain(heading) not in (plain(name_of(*each)) for each in enumerate(table.header)):
+                raise pcpt.ProblemError(f"row {table.start}: no column is headed {heading!r}.")
+        found, rows = sort_out(table, stated)
+        by_role: dict[str, list[Column]] = {}
+        for column in found:
+            by_role.setdefault(column.role, []).append(column)
+        every = [Record(row, by_role) for row in rows]
+        records = _on_one_asset(every, underlying)
+        unit = expiry_unit or _unit_of(by_role.get("expiry", []))
+        numbers = _cells(every, "strike", "expiry", "quantity", "multiplier")
+        conventions = Conventions(
+            decimal_marks(numbers, table.separator, decimal),
+            {date_order} if date_order else _date_orders(every),
+            today,
+            unit or "years",
+        )
+        legs = [record.leg(conventions, multiplier) for record in records]
+        if "type" not in by_role and all(leg.type == "stock" for leg in legs):
+            raise pcpt.ProblemError(
+                f"row {table.start}: no column gives the type, and no symbol is an option's. "
+                'Name the columns with --column, as in --column "HEADING=type".'
+            )
     except pcpt.ProblemError as error:
         raise pcpt.ProblemError(f"{path}, {error}") from None
 
+    doubts = list(doubts_of_columns(found, records, legs))
+    if not unit:
+        doubts += doubts_of_unit(records, legs)
+    if multiplier is None and "multiplier" not in by_role:
+        doubts += doubts_of_size(records)
+    readings = [
+        ColumnReading(column.name, column.role, _meaning(column, records, conventions))
+        for column in found
+        if column.heading or column.role != EMPTY
+    ]
+    return BookFile(legs, readings, [f"{path}, {d}" for d in doubts], len(every) - len(records))
 
-class _Reader:
-    """Holds the file's conventions: those that flags give, or else that its own cells settle."""
 
-    def __init__(
-        self,
-        records: list[Record],
-        separator: str,
-        as_of: datetime.date | None,
-        date_order: str | None,
-        decimal: str | None,
-    ) -> None:
-        self._as_of = as_of
-        cells = [r.cells[name] for r in records for name in ("strike", "expiry", "quantity")]
-        self._marks = settled_convention(map(number_readings, cells))
-        if decimal:
-            self._marks = {DECIMAL_MARKS[decimal]}
-        elif not self._marks and separator == "," and not any("," in cell for cell in cells):
-            self._marks = {"."}
-        dates = (date_readings(record.cells["expiry"]) for record in records)
-        self._orders = {date_order} if date_order else settled_convention(dates)
+def _check_choice(name: str, given: str | None, choices: Iterable[str]) -> None:
+    if given not in (None, *choices):
+        raise pcpt.ProblemError(f"{name} is one of {', '.join(choices)}; not {given!r}.")
 
-    def leg(self, record: Record) -> Leg:
-        def read(column: str, parse: Callable[[str], Any]) -> Any:
-            cell = record.cells[column]
-            try:
-                if not cell:
-                    raise ValueError("is empty. Fill it in, or remove the row")
-                return parse(cell)
-            except ValueError as error:
-                shown = repr(cell[:40]) if cell else "the cell"
-                raise pcpt.ProblemError(
-                    f"row {record.row}, column {column}: {shown} {error}."
-                ) from None
 
-        return Leg(
-            type=read("type", _leg_type),
-            strike=read("strike", self._strike),
-            expiry=read("expiry", self._expiry),
-            quantity=read("quantity", self._number),
-        )
+def _table(content: Any, sheet: str | None, stated: Mapping[str, str]) -> Table:
+    if not isinstance(content, str):
+        return table_in_sheets(content, sheet, stated)
+    if sheet is not None:
+        raise pcpt.ProblemError("which is text, has no sheets. Leave --sheet out.")
+    return table_in_text(content, stated)
 
-    def _number(self, cell: str) -> float:
-        if not (readings := number_readings(cell)):
-            raise ValueError("is not a number")
-        return _chosen(readings, self._marks, "decimal mark", "--decimal point or --decimal comma")
 
-    def _strike(self, cell: str) -> float:
-        if (strike := self._number(cell)) < 0:
-            raise ValueError("is negative. A short position has a negative quantity")
-        return strike
+def _cells(records: list[Record], *roles: str) -> list[str]:
+    return [cell for record in records for _, cell in record.filled(*roles)]
 
-    def _expiry(self, cell: str) -> float:
-        if readings := date_readings(cell):
-            if self._as_of is None:
-                raise ValueError("is a date. Say when today is, with --as-of YYYY-MM-DD")
-            flags = "--date-order day-first or --date-order month-first"
-            date = _chosen(readings, self._orders, "order of day and month", flags)
-            years = (date - self._as_of).days / _DAYS_A_YEAR
-        elif number_readings(cell):
-            years = self._number(cell)
-        else:
-            raise ValueError("is neither a number of years nor a date such as 2027-06-18")
-        if years <= 0:
-            raise ValueError("is not in the future. Remove legs that have expired")
-        if years > _MOST_YEARS:
-            raise ValueError(
-                f"is over {_MOST_YEARS} years away. Give years, or a date such as 2027-06-18; a "
-                "spreadsheet's day number needs a date format"
+
+def _date_orders(records: list[Record]) -> set[str]:
+    in_symbols = [contract.dates for record in records for _, contract in record.contracts]
+    return settled_convention([*map(date_readings, set(_cells(records, "expiry"))), *in_symbols])
+
+
+def _unit_of(expiries: list[Column]) -> str | None:
+    headings = {plain(column.heading) for column in expiries}
+    return "days" if headings & DAY_HEADINGS else "years" if headings & YEAR_HEADINGS else None
+
+
+def _on_one_asset(records: list[Record], wanted: str | Iterable[str] | None) -> list[Record]:
+    assets = [record.underlying for record in records]
+    names = list(dict.fromkeys(filter(None, assets)))
+    if wanted is None:
+        if len(names) > 1:
+            raise pcpt.ProblemError(
+                f"row {records[assets.index(names[1])].row}: the legs are on several underlyings "
+                f"({examples(names, 8)}), but a book has one. Choose it with --underlying "
+                f"{names[0]}, and add any other names of the same asset."
             )
-        return years
+        return records
+    chosen = {name.upper() for name in ([wanted] if isinstance(wanted, str) else wanted)}
+    if not chosen or not chosen <= set(names):
+        raise pcpt.ProblemError(
+            f"no leg is on {', '.join(sorted(chosen - set(names))) or 'nothing'}. "
+            f"The file names {examples(names, 8) or 'no underlying'}."
+        )
+    if None in assets:
+        raise pcpt.ProblemError(
+            f"row {records[assets.index(None)].row}: the leg names no underlying. Fill it in."
+        )
+    return [record for record, asset in zip(records, assets, strict=True) if asset in chosen]
 
 
-def _chosen(readings: Mapping[str, T], settled: set[str], convention: str, flags: str) -> T:
-    values = list(readings.values())
-    if len(values) == 2 and values[0] == values[1]:
-        return values[0]
-    if len(settled) == 1 and (only := next(iter(settled))) in readings:
-        return readings[only]
-    if len(values) == 2:
-        raise ValueError(f"may be {values[0]} or {values[1]}. Give {flags}")
-    raise ValueError(f"differs in its {convention} from other cells or the flag. Use just one")
-
-
-def _leg_type(cell: str) -> str:
-    word = re.sub(r"[\s_-]", "", cell.lower()).removesuffix("s")
-    for kind, spellings in _TYPES.items():
-        if word in spellings:
-            return kind
-    raise ValueError(f"is none of {', '.join(_TYPES)}")
+def _meaning(column: Column, records: list[Record], conventions: Conventions) -> str:
+    if column.role != "expiry":
+        return _MEANINGS.get(column.role, column.role)
+    forms = set()
+    for cell in set(_cells(records, "expiry")):
+        if dates := date_readings(cell):
+            alike = len(dates) == 2 and len(set(dates.values())) == 1
+            either = alike or len(conventions.orders) != 1
+            forms.add("dates" if either else f"dates, {min(conventions.orders)}")
+        else:
+            forms.add(conventions.unit if number_readings(cell) else "tenors")
+    if any(form.startswith("dates,") for form in forms):
+        forms.discard("dates")
+    return f"expiry: {' and '.join(sorted(forms)) or 'none'}"

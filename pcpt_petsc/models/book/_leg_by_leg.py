@@ -5,13 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 import pcpt_petsc as pcpt
 
-from ._legs import Leg
-from ._pricing import BOUNDS, Market, is_digital, without_steep_drift
+from ._legs import Leg, by_expiry, is_digital
+from ._market import Market, discounted
+from ._pricing import BOUNDS, settle_today
 
 _DIGITAL_SIZES = ((600, 400), (1200, 800))  # cells and steps
 
@@ -24,24 +26,29 @@ class LegByLeg:
 
 
 def price_leg_by_leg(legs: list[Leg], market: Market) -> LegByLeg:
-    legs, market = without_steep_drift(legs, market)
+    legs, cash, _ = settle_today(legs, market.spot)
+    if not legs:
+        return LegByLeg(cash, cash, 0.0)
+    legs, market = discounted(legs, market)
+    sigma = market.curves(legs)[2]
+    convex = [leg for leg in legs if not is_digital(leg)]
+    expiries = [leg.expiry for leg in convex]
+    variances = (end.integrals(expiries, power=2).tolist() for end in (sigma.low, sigma.high))
     bounds = [
-        [
-            leg.quantity * _black_scholes(leg, market, s)
-            for s in (market.sigma_min, market.sigma_max)
-        ]
-        for leg in legs
-        if not is_digital(leg)
+        [leg.quantity * _black_scholes(leg, market.spot, variance) for variance in pair]
+        for leg, *pair in zip(convex, *variances, strict=True)
     ]
-    digital_bounds, error = _digitals([leg for leg in legs if is_digital(leg)], market)
-    bounds += digital_bounds
-    return LegByLeg(sum(map(min, bounds)), sum(map(max, bounds)), error)
+    digitals, error = [leg for leg in legs if is_digital(leg)], 0.0
+    for group in filter(None, by_expiry(digitals).values() if sigma.varies else [digitals]):
+        their_bounds, their_error = _digitals(group, market)
+        bounds += their_bounds
+        error += their_error
+    return LegByLeg(cash + sum(map(min, bounds)), cash + sum(map(max, bounds)), error)
 
 
-def _black_scholes(leg: Leg, market: Market, sigma: float) -> float:
-    """Calls, puts and forwards are convex, so their bounds are those of a constant volatility."""
-    spot, strike = market.spot, leg.strike * math.exp(-market.rate * leg.expiry)
-    deviation = sigma * math.sqrt(leg.expiry)
+def _black_scholes(leg: Leg, spot: float, variance: float) -> float:
+    """Calls, puts and forwards are convex, so their bounds are at the ends of the band."""
+    strike, deviation = leg.strike, math.sqrt(variance)
     if leg.type == "forward":
         return spot - strike
     call = max(spot - strike, 0.0)
@@ -57,25 +64,25 @@ def _normal(z: float) -> float:
 
 def _digitals(legs: list[Leg], market: Market) -> tuple[list[list[float]], float]:
     """Each leg's two bounds, extrapolated at first order, and the error of their sum."""
-    if not legs:
-        return [], 0.0
     cases = itertools.product(_DIGITAL_SIZES, BOUNDS)
     calls = np.reshape(
         pcpt.spread(lambda case: _unit_calls(legs, market, *case), cases), (2, 2, -1)
     )
-    cash = np.exp([-market.rate * leg.expiry for leg in legs])
-    units = np.where([leg.type == "digital-call" for leg in legs], calls, cash - calls)
+    units = np.where([leg.type == "digital-call" for leg in legs], calls, 1 - calls)
     coarse, fine = units * [leg.quantity for leg in legs]
     return (2 * fine - coarse).T.tolist(), float(np.abs(fine - coarse).max(axis=0).sum())
 
 
-def _unit_calls(legs: list[Leg], market: Market, size: tuple[int, int], bound: str) -> list[float]:
-    """A digital's price depends on spot over strike and on the time left: one solve serves all."""
-    shortest, longest = (pick(leg.expiry for leg in legs) for pick in (min, max))
+def _unit_calls(legs: list[Leg], market: Market, size: tuple[int, int], bound: str) -> Any:
+    """In a constant market, a digital's price depends on spot over strike and on the time left:
+    one solve serves all."""
+    strikes, expiries = np.array([(leg.strike, leg.expiry) for leg in legs], float).T
+    distinct = np.unique(expiries).tolist()
+    shortest, longest = distinct[0], distinct[-1]
     problem = market.problem([Leg(type="digital-call", strike=market.spot, expiry=longest)], bound)
     lower, upper = problem.domain.lower[0], problem.domain.upper[0]
     # The jump costs an error of the order of the cell that holds it.
-    width = 0.02 * market.sigma_max * math.sqrt(shortest)
+    width = 0.02 * market.curves(legs)[2].high.root_mean_square * math.sqrt(shortest)
     box = pcpt.Box([lower], [upper], spacing=pcpt.Spacing(log=True, focus=market.spot, width=width))
     solution = pcpt.solve(
         replace(problem, domain=box),
@@ -86,10 +93,12 @@ def _unit_calls(legs: list[Leg], market: Market, size: tuple[int, int], bound: s
         grading=3.0,
         smooth=True,
         upwinding="least",
-        keep=[longest - leg.expiry for leg in legs],
+        keep=[longest - expiry for expiry in distinct],
     )
-    spots = [market.spot**2 / leg.strike if leg.strike else upper for leg in legs]
-    return [  # the price is flat beyond the domain
-        solution.value(min(max(spot, lower), upper), t=longest - leg.expiry)
-        for spot, leg in zip(spots, legs, strict=True)
-    ]
+    with np.errstate(divide="ignore"):  # the price is flat beyond the domain
+        spots = np.clip(market.spot**2 / strikes, lower, upper)
+    order, calls = np.argsort(expiries), np.empty(len(legs))
+    groups = np.split(order, np.flatnonzero(np.diff(expiries[order])) + 1)
+    for expiry, group in zip(distinct, groups, strict=True):
+        calls[group] = solution.value(spots[group], t=longest - expiry)
+    return calls

@@ -11,17 +11,23 @@ import numpy as np
 
 import pcpt_petsc as pcpt
 
-from ._legs import Leg
+from .._curves import timed
+from .._options import with_kinks
+from ._legs import Leg, TotalPayoff, by_expiry
+from ._market import Market
 
 
 def on_log_meshes(
-    problem: pcpt.Problem, legs: list[Leg], centre: float, rate: float, meshes: str, refined: bool
+    problem: pcpt.Problem, legs: list[Leg], market: Market, meshes: str, refined: bool
 ) -> tuple[pcpt.Problem, dict[str, Any]]:
     """The problem in log S, and the keywords that give it those `meshes`.
 
     They are the paper's: uniform, and 4 deviations wide. To be `refined` they are 6 deviations
-    wide, and finest at the centre.
+    wide, and finest at the spot. The market's rate and yield must be constant.
     """
+    centre, (rate, dividend_yield, sigma) = math.log(market.spot), market.curves(legs)
+    growth = rate(0.0) - dividend_yield(0.0)
+    sigmas = [end.root_mean_square for end in (sigma.low, sigma.high)][: len(problem.controls)]
 
     def box(width: float) -> pcpt.Box:
         spacing = pcpt.Spacing(focus=centre if refined else None, width=width / 6)
@@ -30,12 +36,12 @@ def on_log_meshes(
         )
 
     distances = [abs(math.log(leg.strike) - centre) if leg.strike else math.inf for leg in legs]
-    widths, covered = _half_widths(problem, distances, rate, refined)
+    widths, covered = _half_widths(np.array(sigmas), problem.horizon, distances, growth, refined)
     in_log = replace(
         problem,
         domain=box(max(widths)),
-        volatility=lambda x, sigma: sigma,
-        drift=lambda x, sigma: rate - sigma**2 / 2,
+        volatility=timed(lambda x, q, t: sigma(q, t), sigma),
+        drift=timed(lambda x, q, t: growth - sigma(q, t) ** 2 / 2, sigma),
         terminal=_of_log(problem.terminal),
         events=[replace(event, amount=_of_log(event.amount)) for event in problem.events],
         boundary=pcpt.FarField(0.0) if covered and _vanishes_far_out(legs) else None,
@@ -49,14 +55,14 @@ def on_log_meshes(
 
 
 def _half_widths(
-    problem: pcpt.Problem, strike_distances: list[float], rate: float, refined: bool
+    sigmas: Any, horizon: float, strike_distances: list[float], growth: float, refined: bool
 ) -> tuple[list[float], bool]:
     """Each control's half-width, and whether all strikes lie well inside them."""
     deviations = 6.0 if refined else 4.0
-    sigmas = np.array(problem.controls)
-    deviation = sigmas * math.sqrt(problem.horizon)
-    drift = np.abs(rate - sigmas**2 / 2) * problem.horizon
-    near = [d for d in strike_distances if d < deviations * deviation.max() + drift.max()]
+    deviation = sigmas * math.sqrt(horizon)
+    drift = np.abs(growth - sigmas**2 / 2) * horizon
+    reach = deviations * deviation.max() + drift.max()
+    near = [distance for distance in strike_distances if distance < reach]
     beyond_strikes = max(near, default=0.0) + (deviations - 1) * deviation + drift
     widths = np.maximum(deviations * deviation, beyond_strikes)
     # The highest volatility carries the spot to where a lower one must still be on offer.
@@ -69,12 +75,12 @@ def _half_widths(
 def _vanishes_far_out(legs: list[Leg]) -> bool:
     strikes = [leg.strike for leg in legs]
     outside = np.array([0.0, min(strikes) / 2, 2 * max(strikes), 4 * max(strikes)])
-    for expiry in {leg.expiry for leg in legs}:
-        payoffs = np.array([leg.payoff(outside) for leg in legs if leg.expiry == expiry])
-        if (np.abs(payoffs.sum(axis=0)) > 1e-12 * np.abs(payoffs).sum(axis=0)).any():
+    for group in by_expiry(legs).values():
+        scale = sum(abs(leg.quantity) * (outside + leg.strike) for leg in group)
+        if (np.abs(TotalPayoff(group)(outside)) > 1e-14 * scale).any():
             return False
     return True
 
 
-def _of_log(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    return lambda x: function(np.exp(x))
+def _of_log(function: Any) -> Callable[[Any], Any]:
+    return with_kinks(lambda x: function(np.exp(x)), np.log(function.kinks[function.kinks > 0]))

@@ -8,30 +8,13 @@ from typing import Any
 
 import pcpt_petsc as pcpt
 
-from ._legs import Leg, book
+from .._parameters import sense_of
+from ._legs import Leg, TotalPayoff, is_digital
 from ._log_meshes import on_log_meshes
+from ._market import Market, without_hard_drift
 
 BOUNDS = ("lower", "upper")
-
-
-@dataclass(frozen=True)
-class Market:
-    spot: float
-    rate: float
-    sigma_min: float
-    sigma_max: float
-
-    def __post_init__(self) -> None:
-        if self.sigma_min > self.sigma_max:
-            raise pcpt.ProblemError(
-                f"The least volatility is {self.sigma_min:g}, which is above --sigma-max "
-                "(sigma_max), "
-                f"{self.sigma_max:g}. Give both."
-            )
-
-    def problem(self, legs: list[Leg], bound: str) -> pcpt.Problem:
-        sigma = self.sigma_min, self.sigma_max
-        return book(legs=legs, rate=self.rate, sigma=sigma, bound=bound, spot=self.spot)
+_EXPIRIES_A_BUDGET, _USUAL_BUDGET = 200, 300.0
 
 
 @dataclass(frozen=True)
@@ -44,14 +27,27 @@ class Price:
     refinement: tuple[Any, ...]
 
 
-def is_digital(leg: Leg) -> bool:
-    return leg.type.startswith("digital")
+def settle_today(legs: list[Leg], spot: float) -> tuple[list[Leg], float, float]:
+    """The legs that outlive today; and the value and delta of the others, which need no grid."""
+    if not legs:
+        raise pcpt.ProblemError("The book is empty. Give at least one leg.")
+    live, due = [leg for leg in legs if leg.expiry], [leg for leg in legs if not leg.expiry]
+    if not due:
+        return live, 0.0, 0.0
+    payoff = TotalPayoff(due)
+    return live, float(payoff(spot)), payoff.slope(spot)
 
 
 def usual_tolerance(legs: list[Leg], market: Market) -> float:
     """1e-4 for one digital or ten options on a spot of 100, and more for a larger book."""
-    size = sum(abs(leg.quantity) * (1 if is_digital(leg) else market.spot / 1e3) for leg in legs)
+    live = (leg for leg in legs if leg.expiry)
+    size = sum(abs(leg.quantity) * (1 if is_digital(leg) else market.spot / 1e3) for leg in live)
     return 1e-4 * max(size, 1)
+
+
+def budget_factor(legs: list[Leg]) -> float:
+    """The work grows with the number of expiries, and so does the usual budget."""
+    return max(len({leg.expiry for leg in legs}) / _EXPIRIES_A_BUDGET, 1.0)
 
 
 def price(
@@ -83,17 +79,24 @@ def price(
             'meshes= and switching_cost= need method="pcpt", and interpolation= needs '
             'meshes="per-control" or "reference" too.'
         )
+    sense_of(bound)
+    legs, cash, shares = settle_today(list(legs), market.spot)
+    if not legs:
+        return Price(cash, 0.0, shares, 0.0, "intrinsic value", ())
     refined = "cells" not in options or "tol" in options
     if refined:
         options.setdefault("tol", usual_tolerance(legs, market))
-        legs, market = without_steep_drift(legs, market)
+        options.setdefault("budget", _USUAL_BUDGET * budget_factor(legs))
+    legs, market = without_hard_drift(legs, market, refined)
     problem, x = market.problem(legs, bound), market.spot
     if method == "pcpt":
         x = math.log(x)
-        problem, settings = on_log_meshes(problem, legs, x, market.rate, meshes, refined)
+        problem, settings = on_log_meshes(problem, legs, market, meshes, refined)
         options |= settings | {"batch": meshes == "shared"}
     elif not refined:
         options |= {"stepping": "bdf2", "smooth": True}
+    if cash:
+        problem = replace(problem, events=[pcpt.CashFlow(0.0, cash), *problem.events])
 
     def read(solution: pcpt.Solution) -> Price:
         # The paper shows the first component of the switching system, with no final switch.
@@ -102,7 +105,7 @@ def price(
         if method == "pcpt":
             delta, gamma = delta / market.spot, (gamma - delta) / market.spot**2
         done = solution.statistics.method, solution.refinement
-        return Price(shown.value(x), solution.error, delta, gamma, *done)
+        return Price(shown.value(x), solution.error, delta + shares, gamma, *done)
 
     try:
         return read(pcpt.solve(problem, at=(x,) if refined else None, method=method, **options))
@@ -123,17 +126,3 @@ def check_agreement(bound: str, direct: Price, monotone: Price) -> None:
             f"{monotone.error:.1e} by monotone policy timestepping. Trust neither error "
             "estimate. Lower the tolerance to see which price moves, or choose one method."
         )
-
-
-def without_steep_drift(legs: list[Leg], market: Market) -> tuple[list[Leg], Market]:
-    """Drift with next to no diffusion needs first-order upwinding. In discounted money there is
-    no drift, and today's price, delta and gamma are the same."""
-    if market.sigma_min >= abs(market.rate) / 2:
-        return legs, market
-    market.problem(legs, "upper")  # refuses a rate that would overflow
-    discounted = []
-    for leg in legs:
-        factor = math.exp(-market.rate * leg.expiry)
-        quantity = leg.quantity * (factor if is_digital(leg) else 1)
-        discounted.append(replace(leg, strike=leg.strike * factor, quantity=quantity))
-    return discounted, replace(market, rate=0.0)

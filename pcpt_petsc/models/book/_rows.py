@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pcpt_petsc as pcpt
 
+Row = tuple[int, list[str]]
+
 SEPARATORS = ",;\t| "
 
 _MARKS = (
@@ -20,22 +22,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 
 
-def read_text(path: str) -> str:
+def read_bytes(path: str) -> bytes:
     try:
-        data = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise pcpt.FileError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    if data.startswith(_WORKBOOKS):
-        raise pcpt.ProblemError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
+
+
+def decoded(data: bytes, path: str) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
-        # All that is read is ASCII, so a wrong code page can spoil only text that is ignored or
-        # refused.
+        # A wrong code page spoils only words, which are then refused or draw a warning.
         text = data.decode("cp1252", "replace")
     if "\0" in text:
         raise pcpt.ProblemError(
@@ -54,7 +55,7 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def split_rows(text: str, separator: str) -> Iterator[Row]:
     """Each row that holds anything, with its number as a spreadsheet shows it."""
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
@@ -62,14 +63,16 @@ def split_rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     number = 0
     try:
         for number, row in enumerate(reader, start=1):
-            cells = [_trimmed(cell) for cell in row]
+            cells = [trimmed(cell) for cell in row]
             if any(cells):
                 yield number, cells
     except csv.Error as error:
         raise pcpt.ProblemError(f"row {number + 1}: {error}. Check its quotes.") from error
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
     """Also undoes the two ways in which spreadsheets mark text: 'x and ="x"."""
+    if cell.isascii() and "'" not in cell and "=" not in cell:
+        return cell.strip()
     plain = "".join(c if c in "²³¹" else unicodedata.normalize("NFKC", c) for c in cell).strip()
     return re.sub(r"""^="(.*)"$|^'(.*?)'?$""", r"\1\2", plain).strip()

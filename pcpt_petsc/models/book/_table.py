@@ -1,91 +1,121 @@
-"""Finds a book's header, and the cells under it."""
+"""Finds a book's header, and the rows under it."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import pcpt_petsc as pcpt
 
-from ._rows import SEPARATORS, split_rows
+from ._rows import SEPARATORS, Row, split_rows
+from ._words import HEADINGS, LOOSE_HEADINGS, plain
 
-_COLUMNS = {
-    "type": ("type", "optiontype"),
-    "strike": ("strike", "strikeprice"),
-    "expiry": ("expiry", "expirydate", "expiryyears", "expiration", "expirationdate", "maturity"),
-    "quantity": ("quantity", "qty"),
+TERMS = ("type", "strike", "expiry", "quantity")
+_ROLE_OF = {
+    heading: role
+    for headings in (LOOSE_HEADINGS, HEADINGS)
+    for role, spellings in headings.items()
+    for heading in spellings
 }
-# Cells that show a column to hold the sign of the position, or a right that is not priced.
-_SIDES = ("sell", "sold", "short")
-_STYLES = ("american", "bermudan")
-_SIDE_COLUMNS = ("side", "direction", "buysell", "bs", "longshort", "ls")
 
 
 @dataclass(frozen=True)
-class Record:
-    row: int
-    cells: dict[str, str]
+class Table:
+    """`start` is the header's row. Every row is as long as the header."""
+
+    start: int
+    header: list[str]
+    rows: list[Row]
+    separator: str = ""
 
 
-def find_records(text: str) -> tuple[list[Record], str]:
-    """The rows under the header, and the separator."""
-    nearest: tuple[int, list[str]] = (0, list(_COLUMNS))
+class _NoHeader(pcpt.ProblemError):
+    def __init__(self, row: int = 0, missing: Iterable[str] = TERMS) -> None:
+        self.missing = list(missing)
+        fault = f"row {row}: the header has no column {' or '.join(self.missing)}."
+        if len(self.missing) > 2:
+            fault = (
+                f"no row is a header with the columns {', '.join(TERMS)}, or symbol and quantity."
+            )
+        super().__init__(f'{fault} Name a column with --column "HEADING={self.missing[0]}".')
+
+
+def role_by_heading(heading: str, stated: Mapping[str, str]) -> str | None:
+    """`stated` has the user's own roles, by plain heading."""
+    name = plain(heading)
+    return stated.get(name) or _ROLE_OF.get(name)
+
+
+def table_in_text(text: str, stated: Mapping[str, str]) -> Table:
+    failures = []
     for separator in SEPARATORS:
-        rows = split_rows(text, separator)
-        for number, cells in rows:
-            missing = [column for column in _COLUMNS if not _places(column, cells)]
-            if not missing:
-                return _records(number, cells, rows), separator
-            if len(missing) < len(nearest[1]):
-                nearest = number, missing
-    if len(nearest[1]) > 2:
-        raise pcpt.ProblemError(f"no row is a header with the columns {', '.join(_COLUMNS)}.")
-    raise pcpt.ProblemError(
-        f"row {nearest[0]}: the header has no column {' or '.join(nearest[1])}."
-    )
+        try:
+            return _table(split_rows(text, separator), stated, separator)
+        except _NoHeader as failure:
+            failures.append(failure)
+    raise pcpt.ProblemError(str(min(failures, key=lambda failure: len(failure.missing))))
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.lower())
+def table_in_sheets(
+    sheets: Mapping[str, list[Row]], wanted: str | None, stated: Mapping[str, str]
+) -> Table:
+    if wanted is not None and wanted not in sheets:
+        raise pcpt.ProblemError(f"no sheet is named {wanted!r}. It has {', '.join(sheets)}.")
+    tables, failures = {}, [_NoHeader()]
+    for name in sheets if wanted is None else [wanted]:
+        try:
+            tables[name] = _header(rows := iter(sheets[name]), stated), rows
+        except _NoHeader as failure:
+            failures.append(failure)
+    if not tables:
+        raise pcpt.ProblemError(str(min(failures, key=lambda failure: len(failure.missing))))
+    if len(tables) > 1:
+        raise pcpt.ProblemError(
+            f"the sheets {', '.join(tables)} each hold a book. Choose one with --sheet."
+        )
+    (((start, header), rows),) = tables.values()
+    # A sheet's cells cannot slip sideways, so those beyond the header are columns without a name.
+    listed = list(rows)
+    width = max(len(cells) for _, cells in [(start, header), *listed])
+    return _filled(start, _padded(header, width), listed)
 
 
-def _places(column: str, header: list[str]) -> list[int]:
-    """The column's own name goes before its other names."""
-    names = list(map(_plain, header))
-    accepted = [column] if column in names else _COLUMNS[column]
-    return [place for place, name in enumerate(names) if name in accepted]
+def _table(rows: Iterator[Row], stated: Mapping[str, str], separator: str) -> Table:
+    start, header = _header(rows, stated)
+    return _filled(start, header, rows, separator)
 
 
-def _records(start: int, header: list[str], rows: Iterator[tuple[int, list[str]]]) -> list[Record]:
-    places = {}
-    for column in _COLUMNS:
-        places[column], *others = _places(column, header)
-        if others:
-            raise pcpt.ProblemError(f"row {start}: two columns give the {column}. Keep one.")
-    records = []
+def _header(rows: Iterator[Row], stated: Mapping[str, str]) -> Row:
+    nearest = 0, list(TERMS)
     for number, cells in rows:
-        if cells == header or _is_comment(cells):
-            continue
-        _check_layout(number, cells, header)
-        cells = cells + [""] * (len(header) - len(cells))
-        record = Record(number, {column: cells[place] for column, place in places.items()})
-        if not _is_remark(record):
-            _check_ignored_cells(record, cells, header)
-            records.append(record)
-    if not records:
-        raise pcpt.ProblemError(f"row {start}: there are no legs under the header.")
-    return records
+        roles = {role_by_heading(cell, stated) for cell in cells}
+        missing = [t for t in (["quantity"] if "symbol" in roles else TERMS) if t not in roles]
+        if not missing:
+            return number, cells
+        if len(missing) < len(nearest[1]):
+            nearest = number, missing
+    raise _NoHeader(*nearest)
+
+
+def _filled(start: int, header: list[str], rows: Iterable[Row], separator: str = "") -> Table:
+    kept = []
+    for number, cells in rows:
+        cells = _padded(cells, len(header))
+        if cells != header and not _is_comment(cells):
+            if separator:
+                _check_layout(number, cells, header)
+            kept.append((number, cells[: len(header)]))
+    return Table(start, header, kept, separator)
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return cells + [""] * (width - len(cells))
 
 
 def _is_comment(cells: list[str]) -> bool:
     """Not #1, which numbers a trade, nor #REF!, which is a spreadsheet's error."""
     return bool(re.match(r"#(\s|$|[a-z])", cells[0]))
-
-
-def _is_remark(record: Record) -> bool:
-    is_total = _plain(record.cells["type"]) in ("total", "totals", "sum")
-    return is_total or not any(record.cells.values())
 
 
 def _check_layout(number: int, cells: list[str], header: list[str]) -> None:
@@ -94,18 +124,5 @@ def _check_layout(number: int, cells: list[str], header: list[str]) -> None:
             f"row {number}, column {len(header) + 1}: the row has more cells than the header. "
             "Put quotes around a cell that holds the separator, such as a decimal comma."
         )
-    if any(re.search(r"[\r\n].*([,;\t|]).*\1.*\1", cell) for cell in cells):
+    if any(re.search(r"[\r\n].*([,;\t|]).*\1.*\1", c) for c in cells if not c.isprintable()):
         raise pcpt.ProblemError(f"row {number}: a quote is not closed, and swallows the next rows.")
-
-
-def _check_ignored_cells(record: Record, cells: list[str], header: list[str]) -> None:
-    for name, cell in zip(header, cells, strict=False):
-        word, where = cell.lower(), f"row {record.row}, column {name or 'without a name'}: {cell!r}"
-        sold = word in _SIDES or (word == "s" and _plain(name) in _SIDE_COLUMNS)
-        if sold and not re.search(r"^[-−–(]|-$", record.cells["quantity"]):
-            raise pcpt.ProblemError(
-                f"{where} goes with a positive quantity. Only the quantity's sign is read: make "
-                "it negative, or remove this column."
-            )
-        if word in _STYLES:
-            raise pcpt.ProblemError(f"{where} cannot be priced in a book, whose legs are European.")

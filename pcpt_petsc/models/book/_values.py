@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import calendar
 import datetime
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -15,6 +16,11 @@ _TIME_OF_DAY = r"(?:[T ]|, )\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|U
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 
 
+class Exact(str):
+    """A number from a workbook, whose decimal mark is in no doubt."""
+
+
+@functools.lru_cache(maxsize=4096)
 def number_readings(text: str) -> dict[str, float]:
     """The number under each decimal mark for which it is well formed."""
     text = re.sub(r"^([-+(]?)[$€£¥] ?| ?[$€£¥](?=\)?$)", r"\1", re.sub("[−–]", "-", text))
@@ -28,6 +34,7 @@ def number_readings(text: str) -> dict[str, float]:
     return {mark: number for mark, number in readings.items() if math.isfinite(number)}
 
 
+@functools.lru_cache(maxsize=16384)
 def date_readings(text: str) -> dict[str, datetime.date]:
     """The date under each order of day and month for which it exists."""
     text = re.sub(_TIME_OF_DAY, "", text, flags=re.IGNORECASE)
