@@ -73,8 +73,10 @@ class Nodes:
         """What the maximiser is paid on the nodes, averaged around them if `smooth`."""
         mesh, at = self.mesh, functools.partial(function.full, q=q, t=t)
         if smooth and callable(function.given) and isinstance(mesh, Grid):
-            if function.takes_control or function.varies or self.count > _MOST_REMEMBERED:
-                return self.sign * hat_average(at, mesh, self.rows)
+            kinks = getattr(function.given, "kinks", None)
+            changes = function.takes_control or function.varies
+            if changes or kinks is not None or self.count > _MOST_REMEMBERED:
+                return self.sign * hat_average(at, mesh, self.rows, kinks)
             # Several solves of a refinement share a grid.
             key = id(function.given), self.numbers.tobytes(), *(z.tobytes() for z in mesh.axes)
             if key not in (known := self.plan.averages):

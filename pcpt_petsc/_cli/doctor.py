@@ -28,7 +28,7 @@ HELP = (
     "Under a launcher, it checks the ranks that it was given."
 )
 
-_PACKAGES = ("numpy", "scipy", "meshio", "matplotlib", "threadpoolctl")
+_PACKAGES = ("numpy", "scipy", "meshio", "matplotlib", "threadpoolctl", "cloudpickle", "openpyxl")
 _PARALLEL = "Parallel solve"
 
 

@@ -22,6 +22,7 @@ from .interventions import Impulse, Singular
 from .jumps import Poisson
 from .markov import ByRegime, Departures, Markov, in_regime
 from .obstacles import Between
+from .pickling import HoldsFunctions
 from .regions import Region, as_regions
 from .switching import cheapest_switches
 
@@ -53,7 +54,7 @@ class _Average(float):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Problem:
+class Problem(HoldsFunctions):
     """V_t + opt_q {½ tr(C D²V) + drift·DV − discount V + reward} = 0, V(x, horizon) = terminal(x).
 
     Coefficients are constants or vectorised functions of (x, q), with x of shape (d, n);
@@ -256,7 +257,7 @@ class Problem:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Quantity:
+class Quantity(HoldsFunctions):
     """An expectation to carry along under the computed policy, such as E[X_T].
 
     The fields mean what they do in Problem, and none is inherited from it. `stopped` is paid where
