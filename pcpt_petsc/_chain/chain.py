@@ -183,13 +183,13 @@ class Chain:
         return np.nan_to_num(rates, posinf=0.0).max(axis=(0, 1))
 
     def transport(self, number: int, t: float) -> Floats:
-        """drift · C⁻¹ drift at each node, with the variance that upwinding adds."""
+        """The terms of drift · C⁻¹ drift, (d, count), with the variance that upwinding adds."""
         nodes = self.nodes
         covariance, drift = nodes.data.motion(nodes.x, self.control(number, t), t)
         covariance, drift = covariance / nodes.cells / nodes.cells[:, None], drift / nodes.cells
         variances = np.einsum("iin->in", covariance)
         np.maximum(variances, np.abs(drift), out=variances)
-        return (drift * _solve_semidefinite(covariance, drift.copy())).sum(axis=0) * nodes.free
+        return drift * _solve_semidefinite(covariance, drift.copy()) * nodes.free
 
     def sharpen(self, values: Floats | None, share: float = 1.0) -> None:
         """From now on, takes back the diffusion that upwinding adds to values like these; or

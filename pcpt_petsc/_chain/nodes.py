@@ -15,7 +15,7 @@ from .._problem.boundary import fixes_value
 from .._problem.functions import NO_CONTROL, UserFunction
 from .._problem.problem import Problem
 from .._stencils.grids.cutout import LEFT
-from .._stencils.grids.smoothing import hat_average
+from .._stencils.grids.smoothing import axis_average, hat_average
 from .._stencils.stencil import AnyMesh
 
 _MOST_REMEMBERED = 5000
@@ -74,14 +74,22 @@ class Nodes:
         mesh, at = self.mesh, functools.partial(function.full, q=q, t=t)
         if smooth and callable(function.given) and isinstance(mesh, Grid):
             kinks = getattr(function.given, "kinks", None)
+            average = functools.partial(hat_average, kinks=kinks)
+            if self.plan.smooth_along is not None and function is not self.data.reward:
+                average = functools.partial(axis_average, axis=self.plan.smooth_along)
             changes = function.takes_control or function.varies
             if changes or kinks is not None or self.count > _MOST_REMEMBERED:
-                return self.sign * hat_average(at, mesh, self.rows, kinks)
+                return self.sign * average(at, mesh, self.rows)
             # Several solves of a refinement share a grid.
-            key = id(function.given), self.numbers.tobytes(), *(z.tobytes() for z in mesh.axes)
+            key = (
+                id(function.given),
+                self.plan.smooth_along,
+                self.numbers.tobytes(),
+                *(z.tobytes() for z in mesh.axes),
+            )
             if key not in (known := self.plan.averages):
                 # The function is kept so that its id is.
-                known[key] = function.given, hat_average(at, mesh, self.rows)
+                known[key] = function.given, average(at, mesh, self.rows)
             return self.sign * known[key][1]
         if smooth and callable(function.given) and isinstance(mesh, TurnedGrid):
             return self.sign * hat_average(

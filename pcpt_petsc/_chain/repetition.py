@@ -18,7 +18,7 @@ from .._problem.boundary import Neumann
 from .._stencils.rows import Flux
 from .chain import Chain, Rows
 
-_ALIKE = 1e-10
+ALIKE = 1e-10
 _AT_ONCE = 2**13
 
 
@@ -30,8 +30,9 @@ class Repetition:
         assert isinstance(chain.mesh, Grid)
         self._chain, self._grid, self._numbers, self._t = chain, chain.mesh, numbers, t
         self._places = [np.array(each, dtype=np.intp) for each in ranges]
-        self._axes = self._repeating() if _may_repeat(chain) else []
+        self._axes = self._repeating() if may_repeat(chain) else []
         self._spread: dict[bytes, tuple[Ints, Ints, Floats, Floats]] = {}
+        self.is_total = len(self._axes) == chain.mesh.dimension
         self.keep_apart(3 if chain.plan.cost.size.correlated else 1)
 
     def keep_apart(self, depth: int) -> None:
@@ -55,17 +56,13 @@ class Repetition:
         for axis, nodes in enumerate(grid.axes):
             gaps = np.diff(nodes)
             growth = gaps[1:] / gaps[:-1]
-            if (
-                len(self._places[axis]) > 4
-                and np.ptp(growth) < _ALIKE
-                and axis not in grid.periodic
-            ):
+            if len(self._places[axis]) > 4 and np.ptp(growth) < ALIKE and axis not in grid.periodic:
                 steady.append(axis)
         count = self._chain.count
-        some = (np.arange(64) * 0.6180339887 % 1 * count).astype(np.intp)
+        some = some_of(count)
         if steady and not self._holds(steady, some):
             steady = [axis for axis in steady if self._holds([axis], some)]
-        blocks = (slice(k, k + _AT_ONCE) for k in range(0, count, _AT_ONCE))
+        blocks = blocks_of(count)
         return steady if steady and all(self._holds(steady, block) for block in blocks) else []
 
     def _holds(self, axes: list[int], some: Any) -> bool:
@@ -86,7 +83,7 @@ class Repetition:
                 miss = function.unchecked(here, q, self._t) * scales.get(function, 1.0) - right
                 if right.shape[-1] == 1:
                     miss = np.stack([miss.max(axis=-1), miss.min(axis=-1)], axis=-1)
-                if not (np.abs(miss) <= _ALIKE * np.abs(right)).all():
+                if not (np.abs(miss) <= ALIKE * np.abs(right)).all():
                     return False
         return True
 
@@ -127,7 +124,7 @@ class Repetition:
         return values.reshape(*lead, -1)
 
 
-def _may_repeat(chain: Chain) -> bool:
+def may_repeat(chain: Chain) -> bool:
     problem = chain.nodes.problem
     slopes = [c.slope for c in problem._data.conditions.values() if isinstance(c, Neumann)]
     return bool(chain.count) and not (
@@ -136,3 +133,11 @@ def _may_repeat(chain: Chain) -> bool:
         or problem.regions
         or any(callable(slope) or slope != 0 for slope in slopes)
     )
+
+
+def some_of(count: int) -> Ints:
+    return (np.arange(64) * 0.6180339887 % 1 * count).astype(np.intp)
+
+
+def blocks_of(count: int) -> list[slice]:
+    return [slice(k, k + _AT_ONCE) for k in range(0, count, _AT_ONCE)]

@@ -37,6 +37,8 @@ def uses_petsc() -> bool:
         )
     if asked:
         return asked == "petsc"
+    if _petsc_works.cache_info().currsize and _petsc_works():  # this is asked very often
+        return True
     with STARTING:
         return has_other_ranks() or _petsc_works()
 

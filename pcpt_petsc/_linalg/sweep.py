@@ -42,6 +42,13 @@ class Sweep:
         self._recurrence.backward()
         self._send(self._state, -1)
 
+    def share_ends(self) -> None:
+        """Brings the neighbours' values into the padding."""
+        for side in (1, -1):
+            self._receive(self._state, -side)
+            self._send(self._state, side)
+        self.finish()
+
     def finish(self) -> None:
         """Sends do not block, so that a rank can go on to the next control; this ends them."""
         while self._sends:

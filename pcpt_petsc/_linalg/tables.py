@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +17,11 @@ from .kernel import kernels
 DISCOUNT = 0
 # A weight multiplies a step's difference; or, under a number, −u or the field of that number.
 Slot = int | tuple[int, ...]
-_NUMBERS = "chunks", "width", "controls", "inner", "first", "fields", "length"
+_NUMBERS = "chunks", "width", "controls", "inner", "first", "fields", "length", "axes", "term_size"
 _ARRAYS = (
     "starts", "tables", "sources_at", "slot_ranges", "slots", "uniform", "offsets", "term_ranges",
-    "term_slots", "weights", "shared_source", "own_sources", "field_values", "scratch",
+    "term_slots", "slot_axes", "places",
+    "weights", "shared_source", "own_sources", "field_values", "scratch",
 )  # fmt: skip
 
 
@@ -51,20 +55,23 @@ class Tables:
         self._held: dict[str, Floats] = {}
         self._addresses: dict[int, tuple[Floats, int]] = {}
         self.fields, self.source = np.zeros((fields, storage.length)), storage.new()
-        self._width = width = 16 if len(kinds[-1]) >= 64 else 8
-        self._cut_into_chunks(kinds)
-        sizes = len(self._starts), width, len(numbers), inner, numbers.start, fields, storage.length
-        for name, size in zip(_NUMBERS, sizes, strict=True):
-            setattr(self._c, name, size)
-        self._set(field_values=self.fields, shared_source=self.source)
-
-    def _cut_into_chunks(self, kinds: Sequence[Ints]) -> None:
-        """A line's last chunk overlaps the one before. One that is longer than its line runs into
-        the next, whose own chunk comes later and writes over it."""
-        width, length = self._width, len(kinds[-1])
+        self._width = width = _chunk_width(len(kinds[-1]))
+        self._kinds, length = kinds, len(kinds[-1])
+        # A line's last chunk overlaps the one before. One that is longer than its line runs into
+        # the next, whose own chunk comes later and writes over it.
         firsts = np.minimum(np.arange(0, length, width), max(length - width, 0))
-        self._starts = (self._storage.line_starts()[:, None] + firsts).ravel()
-        lanes = kinds[-1][np.minimum(firsts[:, None] + np.arange(width), length - 1)]
+        self._starts = (storage.line_starts()[:, None] + firsts).ravel()
+        self._lanes = np.minimum(firsts[:, None] + np.arange(width), length - 1)
+        sizes = len(self._starts), width, len(numbers), inner, numbers.start, fields, storage.length
+        for name, size in zip(_NUMBERS, sizes, strict=False):
+            setattr(self._c, name, size)
+        self._set(starts=self._starts, field_values=self.fields, shared_source=self.source)
+
+    @cached_property
+    def _tables(self) -> tuple[Ints, Ints]:
+        """The nodes in each table's lanes, and each chunk's table."""
+        kinds, width, length = self._kinds, self._width, len(self._kinds[-1])
+        lanes = kinds[-1][self._lanes]
         patterns, pattern_of = lanes, np.arange(len(lanes))
         if kinds[-1].max(initial=0) < length - 1:
             patterns, pattern_of = np.unique(lanes, axis=0, return_inverse=True)
@@ -73,20 +80,53 @@ class Tables:
             size = own.max(initial=-1) + 1
             lines, count = (lines[:, None] * size + own).ravel(), count * size
         members = np.arange(count)[:, None, None] * (kinds[-1].max(initial=0) + 1) + patterns
-        self._members = members.reshape(-1, width)
         tables = lines[:, None] * len(patterns) + pattern_of.ravel()
-        self._set(starts=self._starts, tables=tables.ravel())
+        return members.reshape(-1, width), tables.ravel()
+
+    def _slots(self, controls: list[Mapping[Slot, Any]]) -> tuple[Ints, Ints]:
+        """Numbers the slots. Gives each term's control and slot."""
+        fields, strides = len(self.fields), self._storage.strides
+        steps = sorted({slot for own in controls for slot in own if isinstance(slot, tuple)})
+        number: dict[Slot, int] = {slot: k for k, slot in enumerate([*range(1 + fields), *steps])}
+        offsets = np.array([0] * (1 + fields) + [np.dot(step, strides) for step in steps])
+        self._set(offsets=offsets, scratch=_aligned(len(number), self._width))
+        owners = [(q, number[slot]) for q, own in enumerate(controls) for slot in own]
+        controls_of, slots_of = np.array(owners, dtype=np.int32).reshape(-1, 2).T
+        return controls_of, slots_of
+
+    def set_weights_by_axis(self, controls: list[Mapping[Slot, tuple[int, Floats]]]) -> None:
+        """For weights that depend on the place on one axis: that axis, and one a place."""
+        (controls_of, slots_of), last = self._slots(controls), len(self._kinds) - 1
+        lengths = [*map(len, self._kinds[:-1]), len(self._lanes)]
+        pool = _aligned(len(slots_of) * max(lengths), self._width)
+        terms, axes = (
+            pool.reshape(-1, max(lengths), self._width),
+            np.zeros_like(self._held["offsets"]),
+        )
+        every = (pair for own in controls for pair in own.values())
+        for term, slot, (axis, weights) in zip(terms, slots_of, every, strict=True):
+            term[: lengths[axis]], axes[slot] = (
+                weights[self._lanes] if axis == last else weights[:, None],
+                axis,
+            )
+        self._c.axes, self._c.term_size = len(lengths), max(lengths) * self._width
+        self._set(
+            weights=pool,
+            term_slots=slots_of,
+            term_ranges=np.searchsorted(controls_of, np.arange(len(controls) + 1)),
+            slots=np.unique(slots_of).astype(np.int64),
+            slot_ranges=np.array([0, len(np.unique(slots_of))]),
+            slot_axes=axes,
+            places=np.indices(lengths).reshape(len(lengths), -1).T,
+            tables=np.zeros(len(self._starts), dtype=np.int64),
+        )
 
     def set_weights(self, controls: list[Mapping[Slot, Floats]]) -> None:
         """The list is emptied, to spare memory."""
-        members, fields, strides = self._members, len(self.fields), self._storage.strides
-        steps = sorted({slot for own in controls for slot in own if isinstance(slot, tuple)})
-        number: dict[Slot, int] = {slot: k for k, slot in enumerate([*range(1 + fields), *steps])}
-        owners = [(q, number[slot]) for q, own in enumerate(controls) for slot in own]
-        controls_of, slots_of = np.array(owners, dtype=np.int32).reshape(-1, 2).T
+        (members, tables), (controls_of, slots_of) = self._tables, self._slots(controls)
         count = len(controls)
         columns: list[Floats] = []
-        used, uniform = np.empty((len(owners), len(members)), bool), np.ones(len(members), bool)
+        used, uniform = np.empty((len(slots_of), len(members)), bool), np.ones(len(members), bool)
         while controls:
             for weights in controls.pop(0).values():
                 lanes = weights.take(members)
@@ -101,8 +141,9 @@ class Tables:
             pool[places[k, used[k]]] = columns.pop()
         table, term = np.nonzero(used.T)
         terms = np.bincount(table * count + controls_of[term], minlength=len(members) * count)
-        needed = np.zeros((len(members), len(number)), dtype=bool)
+        needed = np.zeros((len(members), len(self._held["offsets"])), dtype=bool)
         needed[table, slots_of[term]] = True
+        self._c.axes = 0
         self._set(
             weights=pool,
             term_slots=slots_of[term],
@@ -110,8 +151,7 @@ class Tables:
             slots=np.nonzero(needed)[1],
             slot_ranges=np.append(0, needed.sum(axis=1).cumsum()),
             uniform=uniform.astype(np.int64),
-            offsets=np.array([0] * (1 + fields) + [np.dot(step, strides) for step in steps]),
-            scratch=_aligned(len(number), self._width),
+            tables=tables,
         )
 
     def set_sources(self, sources: Iterable[Floats]) -> None:
@@ -171,10 +211,15 @@ class Tables:
             setattr(self._c, name, self._held[name].ctypes.data)
 
 
+def _chunk_width(line: int) -> int:
+    """Wide chunks spread the cost of the loops, and narrow ones overlap less."""
+    return min((8, 16), key=lambda width: -(-line // width) * (width + 8))
+
+
 def _any_lane(flags: Floats) -> Floats:
-    """Along rows of 8 or 16, which NumPy's `any` is slow at."""
+    """Along short rows, which NumPy's `any` is slow at."""
     words = flags.view(np.uint64)
-    return (words[:, 0] | words[:, -1]) != 0
+    return functools.reduce(np.bitwise_or, words.T) != 0
 
 
 def _aligned(rows: int, width: int) -> Floats:

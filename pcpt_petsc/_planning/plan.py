@@ -58,6 +58,7 @@ class Plan:
     timeline: Timeline | None
     smooth: bool
     smooth_reward: bool
+    smooth_along: int | None
     least_upwinding: bool
     sharpened: bool
     elements: bool
@@ -103,7 +104,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         )
     table = discretise(problem.controls, 2 if request.search else request.controls)
     controls = [q for row in table for q in row]
-    request = replace(request, grading=request.grading or (2.0 if method.order == 2 else 1.0))
+    request = replace(request, grading=request.grading or _usual_grading(method, problem))
     timeline = None if method.is_stationary else Timeline(problem, request)
 
     domain = problem.domain if request.reference is None else request.reference
@@ -134,7 +135,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         repeats=method.is_staged
         and mesh.size * len(controls) > 1e5
         and not spaces
-        and probe.repeats(mesh),
+        and (probe.repeats(mesh) or (method is not ADI and probe.separates(mesh))),
         sharpened=request.upwinding == "limited",
     )
     cost = costs.Cost(method.step_cost(request.search), size)
@@ -171,6 +172,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         timeline=timeline,
         smooth=bool(request.smooth),
         smooth_reward=request.smooth_reward,
+        smooth_along=request.smooth_along,
         least_upwinding=record.upwinding != "full",
         sharpened=record.upwinding == "limited",
         compact=method is ADI and probe.suits_compact_rows,
@@ -188,6 +190,13 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         record=record,
         averages=averages,
     )
+
+
+def _usual_grading(method: Method, problem: Problem) -> float:
+    """ADI errs most in its longest steps."""
+    if method is ADI:
+        return 1.0 if problem.obstacle is None else 1.5
+    return 2.0 if method.order == 2 else 1.0
 
 
 def _usual_upwinding(method: Method, mesh: Grid | Mesh) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
-from .._problem.boundary import Neumann, StateConstraint
+from .._problem.boundary import Neumann, StateConstraint, fixes_value
 from .._problem.controls import Game, discretise, is_finite_set, space_of
 from .._problem.domain import Box, Spacing
 from .._problem.problem import Problem
@@ -182,6 +182,27 @@ class Probe:
         x, cell = mesh.points(nodes), mesh.cell_sizes(mesh.indices(nodes))
         in_cells = self.covariances(x) / cell / cell[:, None], self.drifts(x) / cell
         return all(np.allclose(each, each[..., :1], rtol=1e-9, atol=0) for each in in_cells)
+
+    def separates(self, mesh: Grid | Mesh) -> bool:
+        """Whether the coordinates seem to move independently."""
+        problem, d = self.problem, mesh.dimension
+        plain = not (
+            self.data.restricts or problem.regions or problem._leaps or callable(problem.discount)
+        )
+        if (
+            not plain
+            or self.is_correlated(mesh)
+            or any(map(fixes_value, self.data.conditions.values()))
+        ):
+            return False
+        x, y = mesh.points(self._spread_nodes(mesh)[:2]).T
+        mixed = np.where(
+            np.eye(d, d + 1, dtype=bool) | (np.arange(d + 1) == d), x[:, None], y[:, None]
+        )
+        own = np.einsum("kiin->kin", self.covariances(mixed)), self.drifts(mixed)
+        return all(
+            np.allclose(np.einsum("kii->ki", each[..., :d]), each[..., d], 1e-9, 0) for each in own
+        )
 
     def rates(self, mesh: Grid | Mesh) -> tuple[float, float]:
         """About the greatest rates of leaving a node, by diffusion and by drift."""

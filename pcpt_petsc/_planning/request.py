@@ -73,6 +73,8 @@ class Request:
     slack: float = private(0.0)
     # Average the reward around each node, as `smooth` does the terminal data.
     smooth_reward: bool = private(False)
+    # Average the terminal data and cash flows along this axis alone.
+    smooth_along: int | None = private(None)
     # Graded steps are equal in runs, so that each run shares its factors.
     in_runs: bool = private(False)
     # Times that the steps land on.

@@ -21,6 +21,7 @@ from .._problem.problem import Problem
 from .._solution.report import Statistics
 from . import costs
 from .features.sources import Role
+from .features.transversal import transversal_axis
 from .fitting import fitted_box, narrowest, time_marks, usual_cell
 from .meshing import cell_counts
 from .methods import ADI, SPLIT, Method, able_methods
@@ -49,6 +50,12 @@ def cheapest_schedule(survey: Survey, probe: Probe, request: Request) -> Schedul
         for other, cost in [pair for pair in ranked if pair[0].method is not best.method][:1]:
             why = f"which the cost model puts {cost / least:,.1f} times below {other.method.title}"
     why += ", with upwinding limited, since the drift may dominate" * drifts
+    if (
+        not (best.on_mesh or request.own_meshes or best.problem.horizon == math.inf)
+        and len(best.cells(0)) > 1
+    ):
+        axis = transversal_axis(probe, Grid.on(best.problem.domain, best.cells(2)))  # type: ignore[arg-type]
+        best.base = replace(best.base, smooth_along=axis)
     best.base = replace(best.base, reason=f"{best.method.title}, {why}")
     return best
 
@@ -156,7 +163,7 @@ class Schedule:
     def _choose_grid(self, box: Box, draws: bool) -> None:
         """Nodes that are not drawn to the points may leave rows that repeat."""
         graded, spreads = graded_box(self.probe, box, self.survey.points, draws)
-        self._is_wide = bool(spreads.max() > 14)
+        self._is_wide = bool(spreads.max() > 14) and not draws
         d = box.dimension
         fineness = _FINENESS[min(d, 4)] * (2 if d > 1 and self._doubling else 1)
         fineness *= 1.6 if self.known_orders else 1  # about two cells a step
@@ -205,7 +212,7 @@ class Schedule:
         each = (
             6 if self.method.order == 2 else 24 if self.known_orders else 8 if self._doubling else 1
         )
-        each = 6 if self.method.is_staged else each
+        each = 8 if self.method is ADI else 6 if self.method.is_staged else each
         each //= 2 if self.method.order == 2 and not self._doubling else 1  # multiples start at 2
         x = points if self.on_mesh else np.hstack([points, np.array([box.lower, box.upper]).T])
         growth = -float(self.probe.discounts(x).min()) * (2 if self.base.in_runs else 1)
@@ -333,9 +340,11 @@ class Schedule:
 
     @cached_property
     def repeats(self) -> bool:
-        return not (self.on_mesh or self.base.search or self._is_wide) and self.probe.repeats(
-            self._first_mesh
-        )
+        """Whether a few rows stand for all."""
+        if self.on_mesh or self.base.search or self._is_wide:
+            return False
+        mesh = self._first_mesh
+        return self.probe.repeats(mesh) or (self.method is not ADI and self.probe.separates(mesh))
 
     @cached_property
     def _rates(self) -> tuple[float, float]:

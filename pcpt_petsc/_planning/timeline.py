@@ -6,6 +6,7 @@ import bisect
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -95,6 +96,10 @@ class Timeline:
         )
         self._glimpses = {*ends.tolist(), *evenly.astype(int).tolist()}
         self.frames = self.count + 1 if self._keep_all else len(self.kept) + len(self._glimpses)
+
+    @cached_property
+    def longest(self) -> float:
+        return max(step.size for step in self)
 
     def is_break(self, time: float) -> bool:
         return time in self._breaks

@@ -190,6 +190,8 @@ def _parameters(function: Any) -> Mapping[str, inspect.Parameter]:
 def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Floats | None:
     """`given` as (*shape, count or 1); None if it has no such reading."""
     if not shape:
+        if type(given) is np.ndarray and given.shape == (count,) and given.dtype == float and of_x:
+            return given
         values = _real_array(given)
         if values is None or values.shape not in ((), (count,), (1, count), (1,)):
             return None
@@ -219,7 +221,10 @@ def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Flo
         if row is None or (rows and row.shape[:-1] != rows[0].shape[:-1]):
             return None
         rows.append(row)
-    return np.stack(np.broadcast_arrays(*rows))
+    values = np.empty((len(rows), *rows[0].shape[:-1], max(row.shape[-1] for row in rows)))
+    for place, row in enumerate(rows):
+        values[place] = row
+    return values
 
 
 def _real_array(given: Any) -> Floats | None:

@@ -36,10 +36,15 @@ _MOST_TIMES = 8
 
 class Gains:
     """Of the controls in `listing.pool` over those of the level, at the nodes of a coarse mesh.
-    Without a listing, the level has searched `stated`'s controls."""
+    Without a listing, the level has searched `stated`'s controls. A `glance` tries fewer."""
 
     def __init__(
-        self, levels: Levels, level: int, listing: Listing | None, stated: Problem
+        self,
+        levels: Levels,
+        level: int,
+        listing: Listing | None,
+        stated: Problem,
+        glance: bool = False,
     ) -> None:
         self._levels, solution, plan = levels, levels.level(level), levels.plans(level)[-1]
         self._in_arrays = takes_arrays(stated)
@@ -55,9 +60,12 @@ class Gains:
             if side in mesh.sides and not isinstance(condition, StateConstraint):
                 self._inside[all_unknowns(mesh.side_nodes(side), width)] = False
         most = int(np.clip(3e5 * self._in_arrays / len(nodes), 400, 3000))
+        most = 100 if glance else most if self._in_arrays or mesh.dimension == 1 else 250
         pools = (listing or Listing.evenly(stated.controls, 2)).pools(most)
         self._tables = [discretise(pool, None) for pool in pools]
-        self._times = evenly_chosen(solution.times[:-1] or solution.times, _MOST_TIMES)
+        self._times = evenly_chosen(
+            solution.times[:-1] or solution.times, 3 if glance else _MOST_TIMES
+        )
         self._gains, self._best = [], []
         for t in self._times:
             frame = _joined([own._history.frames[t] for _, own in by_state(plan.problem, solution)])

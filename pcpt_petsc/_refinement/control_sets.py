@@ -37,7 +37,9 @@ class ControlSet:
         self._job, self._problem = job, job.survey.problem
         controls = self._problem.controls
         self._is_finite = is_finite_set(controls)
-        steers = self._problem._data.drift.takes_control
+        steers = self._problem._data.drift.takes_control and not (
+            isinstance(controls, tuple) and len(controls) == 1
+        )
         self._request = replace(request, glimpses=_GLIMPSES * (steers or not self._is_finite))
         self.is_open = not (self._is_finite or request.controls)
         steps = request.method == "pcpt" or request.solver == "split"
@@ -121,7 +123,8 @@ class ControlSet:
 
     def _loss(self, levels: Levels) -> float:
         try:
-            return Gains(levels, levels.coarse, self._listing, self._problem).loss()
+            glance = self._problem.domain.dimension > 1  # the finest level is judged in full
+            return Gains(levels, levels.coarse, self._listing, self._problem, glance).loss()
         except OutOfTime:
             raise
         except PcptError as error:  # such as a constraint that no corner meets

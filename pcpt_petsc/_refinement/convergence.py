@@ -157,7 +157,7 @@ class Convergence:
         levels, known = self._levels, self._schedule.known_orders
         solved = [levels.level(k) for k in self.used]
         combine = functools.partial(combined, ranks=levels.job.runner.ranks)
-        coarse, fine = _without(known, solved[-2 - len(known) :], combine)
+        coarse, *_, fine = _without(known, solved[-1 - estimate.back - len(known) :], combine)
         solution = combine(fine, coarse, estimate.weight)
 
         def error(

@@ -23,11 +23,13 @@ def judge_cuts(levels: Levels) -> Finding:
     problem, tol = levels.schedule.problem, levels.job.tol
     steered: list[str] = []
 
+    steers = problem._data.drift.takes_control and not levels.probe.is_linear
+
     def steering(level: int) -> float:
         gain, steered[:] = steering_gain(levels, unwidened(levels, level))
         return gain
 
-    error = _steadied(levels, steering)[0] if problem._data.drift.takes_control else 0.0
+    error = _steadied(levels, steering)[0] if steers else 0.0
     cause = "the policy steers out through it, and so draws on what may not be there"
     finding = Finding("cut", error, f"the undeclared side {', '.join(steered)}: {cause}. {CURES}")
     sides = cut_sides(levels.probe, problem.domain)

@@ -21,12 +21,13 @@ _ORDERS = np.linspace(0.02, 4.0, 399)
 
 @dataclass(frozen=True)
 class Estimate:
-    """`values` = the finest level + `weight` × its change from the level before."""
+    """`values` = the finest level + `weight` × its change from the level `back` before."""
 
     values: Floats
     weight: float = 0.0
     order: float | None = None
     error: float | None = None
+    back: int = 1
 
 
 def distance(a: Floats, b: Floats) -> float:
@@ -47,6 +48,41 @@ def extrapolate(
     """
     if len(levels) < 2:
         return Estimate(levels[-1])
+    estimate = _from_neighbours(multiples, levels, nominal, erratic_order, beyond)
+    if not erratic_order and (wider := _from_doublings(multiples, levels, nominal)):
+        return min(estimate, wider, key=lambda each: each.error or 0.0)
+    return estimate
+
+
+def _from_doublings(
+    multiples: Sequence[int], levels: Sequence[Floats], order: float
+) -> Estimate | None:
+    """Where levels are less than a doubling apart, a little noise hides their order. Levels two
+    apart show it, in two series that share no solve."""
+    if len(levels) < 6 or any(
+        b != 2 * a for a, b in zip(multiples[-6:], multiples[-4:], strict=False)
+    ):
+        return None
+    values, sizes = np.array(levels[-6:]), np.array([4.0, 2.0, 1.0])
+    changes = values[2:] - values[:-2]
+    measured = [_order(sizes, changes[k::2]) for k in (0, 1)]
+    if max(abs(each - order) for each in measured) > 0.4:
+        return None
+    corrections = changes / (2**order - 1)
+    extrapolants = values[2:] + corrections
+    # Each earlier one is judged by the rate at which its error should fall.
+    gaps = np.abs(extrapolants[:-1] - extrapolants[-1]).max(axis=1) * [0.25, 0.7, 2.0]
+    error = max(gaps.max(), (0.1 + abs(measured[-1] - order)) * np.abs(corrections[-1]).max())
+    return Estimate(extrapolants[-1], 1 / (2**order - 1), measured[-1], float(error), back=2)
+
+
+def _from_neighbours(
+    multiples: Sequence[int],
+    levels: Sequence[Floats],
+    nominal: float,
+    erratic_order: float | None,
+    beyond: float,
+) -> Estimate:
     sizes, values = 1 / np.array(multiples[-4:], dtype=float), np.array(levels[-4:])
     changes = np.diff(values, axis=0)
     measured = [_order(sizes[k : k + 3], changes[k : k + 2]) for k in range(len(changes) - 1)]

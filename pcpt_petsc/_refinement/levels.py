@@ -57,7 +57,11 @@ class Levels:
         slack = job.tol / np.max(job.weights) / 50
         request = replace(request, slack=slack, deadline=job.budget.deadline)
         self.schedule = cheapest_schedule(job.survey, probe, request)
-        dear = self.schedule.on_mesh or probe.problem.domain.dimension + request.search > 2
+        dear = (
+            self.schedule.on_mesh
+            or self.schedule.method.is_staged
+            or probe.problem.domain.dimension + request.search > 2
+        )
         self.coarse = int(not dear)
         self._planned: dict[int, list[Plan]] = {}
         self._solved: dict[int, Solution] = {}

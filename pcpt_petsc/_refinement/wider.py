@@ -55,7 +55,8 @@ def widen(levels: Levels, old: Widening, sides: list[str], with_reach: bool) -> 
         wider, request = replace(old.problem, domain=box), replace(old.request, cells=cells)
         with contextlib.suppress(ProblemError):
             carry = {"reach": _reach(wider, sides)} if with_reach and not wider._averages else {}
-            solution = levels.solve(wider, request, carry=carry if box.dimension == 1 else {})
+            at_once = box.dimension == 1 or levels.probe.is_linear  # carrying costs little then
+            solution = levels.solve(wider, request, carry=carry if at_once else {})
             reach = _felt(levels, old, solution, sides) if carry else 10 * OUT_OF_REACH
             if wider._averages:  # nothing discounts the far future, so only the change can tell
                 change = distance(levels.values(solution), levels.values(old.solution))

@@ -8,12 +8,14 @@
 #include "vectors.h"
 
 typedef struct {
-    int64_t chunks, width, controls, inner, first, fields, length;
+    int64_t chunks, width, controls, inner, first, fields, length, axes, term_size;
     const int64_t *starts, *tables, *sources_at; /* one a chunk; a source at −1 is none */
     const int64_t *slot_ranges, *slots, *uniform; /* by table */
     const int64_t *offsets;                       /* by slot */
     const int64_t *term_ranges;                   /* by table and control */
     const int32_t *term_slots;
+    /* If `axes`, there is one table, whose terms have a weight for each place on their slot's axis. */
+    const int64_t *slot_axes, *places;
     const double *weights, *shared_source, *own_sources, *field_values;
     double *scratch;
 } Tables;
@@ -25,6 +27,8 @@ typedef struct {
     double *out, *choices;
     int64_t follows; /* the choices are given, not made */
 } Stage;
+
+enum { VARIED, UNIFORM, BY_AXIS };
 
 #define LANES 2
 #define TARGET

@@ -9,10 +9,11 @@ typedef int64_t Mask __attribute__((vector_size(8 * LANES), aligned(8)));
 #define WHERE(test, a, b) ((Lanes)(((Mask)(test) & (Mask)(a)) | (~(Mask)(test) & (Mask)(b))))
 
 TARGET INLINE void NAMED(chunk)(const Tables *t, const Stage *s, int64_t chunk, const int width,
-                                const int uniform, const int plain) {
+                                const int kind, const int plain) {
     const int64_t i = t->starts[chunk], table = t->tables[chunk], controls = t->controls;
     const double *y = s->vectors[0] + i;
     double *restrict scratch = t->scratch;
+    int64_t shifts[kind == BY_AXIS ? 1 + t->fields + 2 * t->axes : 1];
     const Lanes zero = {0};
     Lanes best[16 / LANES], choice[16 / LANES], reply[16 / LANES], replied[16 / LANES];
 
@@ -20,6 +21,7 @@ TARGET INLINE void NAMED(chunk)(const Tables *t, const Stage *s, int64_t chunk, 
     for (int64_t k = t->slot_ranges[table]; k < t->slot_ranges[table + 1]; k++) {
         const int64_t slot = t->slots[k];
         double *into = scratch + slot * width;
+        if (kind == BY_AXIS) shifts[slot] = t->places[chunk * t->axes + t->slot_axes[slot]] * width;
         if (slot > t->fields) {
             const double *neighbour = y + t->offsets[slot];
             EACH AT(into) = AT(neighbour) - AT(y);
@@ -31,21 +33,22 @@ TARGET INLINE void NAMED(chunk)(const Tables *t, const Stage *s, int64_t chunk, 
     }
 
     const int64_t *ranges = t->term_ranges + table * controls;
-    const double *own = t->sources_at[chunk] < 0 ? 0 : t->own_sources + t->sources_at[chunk];
+    const double *sources = t->sources_at[chunk] < 0 ? 0 : t->own_sources + t->sources_at[chunk];
     const double *weights = t->weights + ranges[0] * width;
     const int32_t *term = t->term_slots + ranges[0];
     EACH best[v] = zero - __builtin_inf(), choice[v] = reply[v] = replied[v] = zero;
     for (int64_t q = 0, turn = 0; q < controls; q++) {
         Lanes gain[16 / LANES];
-        if (own) {
-            EACH gain[v] = AT(own + q * width);
+        if (sources) {
+            EACH gain[v] = AT(sources + q * width);
         } else {
             EACH gain[v] = zero;
         }
         for (const int32_t *end = t->term_slots + ranges[q + 1]; term < end; term++) {
-            const double *difference = scratch + *term * width;
-            EACH gain[v] += uniform ? weights[0] * AT(difference) : AT(weights) * AT(difference);
-            weights += width;
+            const double *difference = scratch + (int64_t)*term * width;
+            const double *own = kind == BY_AXIS ? weights + shifts[*term] : weights;
+            EACH gain[v] += kind == UNIFORM ? own[0] * AT(difference) : AT(own) * AT(difference);
+            weights += kind == BY_AXIS ? t->term_size : width;
         }
         const Lanes number = zero + (double)(t->first + q);
         if (plain) {
@@ -74,8 +77,9 @@ TARGET INLINE void NAMED(chunk)(const Tables *t, const Stage *s, int64_t chunk, 
 
 TARGET INLINE void NAMED(chunks)(const Tables *t, const Stage *s, const int width, const int plain) {
     for (int64_t chunk = 0; chunk < t->chunks; chunk++) {
-        if (t->uniform[t->tables[chunk]]) NAMED(chunk)(t, s, chunk, width, 1, plain);
-        else NAMED(chunk)(t, s, chunk, width, 0, plain);
+        if (t->axes) NAMED(chunk)(t, s, chunk, width, BY_AXIS, plain);
+        else if (t->uniform[t->tables[chunk]]) NAMED(chunk)(t, s, chunk, width, UNIFORM, plain);
+        else NAMED(chunk)(t, s, chunk, width, VARIED, plain);
     }
 }
 

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Floats, Ints, Mask
 from ..._mesh.grid import Grid
 from .known_kinks import average_between_kinks
 
@@ -21,6 +21,7 @@ Probe = Callable[[Ints, Floats], Floats]
 _SAMPLES_AT_ONCE = 2**16
 # Most hats settle at once, so the first cut is cheap.
 _PIECES = (4, 16, 16, 16, 16, 16, 16)
+_PIECES_BY_DIMENSION = {2: (4, 8, 8), 3: (4, 6)}
 _LOBATTO = 0.5 + np.array([-1, -(0.2**0.5), 0.2**0.5, 1]) / 2, np.array([1, 5, 5, 1]) / 12
 
 
@@ -58,12 +59,50 @@ def hat_average(
     return _sampled(on_hat, around, *indices.shape)
 
 
-def _adaptive(at: Probe, count: int) -> Floats:
+def axis_average(
+    function: Callable[[Floats], Floats], grid: Grid, rows: slice | Ints, axis: int
+) -> Floats:
+    """Against the hat along one axis: by Taylor's formula where the data are smooth."""
+    points, places = grid.points(rows), grid.indices(rows)[axis]
+    interior = (places > 0) & (places < grid.shape[axis] - 1)
+    ahead, behind = (gap[places] * interior for gap in grid.gaps[axis])
+    centres = points[axis] - (ahead - behind) / 6
+
+    def moved(nodes: Ints, to: Floats) -> Floats:
+        x = np.repeat(points[:, nodes], to.shape[1], axis=1)
+        np.clip(to.ravel(), grid.lower[axis], grid.upper[axis], out=x[axis])
+        return function(x).reshape(to.shape)
+
+    def on_hat(some: Ints, nodes: Ints, offsets: Floats) -> Floats:
+        own = some[nodes, None]
+        return moved(
+            own[:, 0], centres[own] + offsets[0] * np.where(offsets[0] > 0, ahead[own], behind[own])
+        )
+
+    total = np.empty(len(places))
+    for nodes in _chunks(np.arange(len(total)), 8):
+        reach = (ahead[nodes] + behind[nodes])[:, None] * np.linspace(-0.5, 0.5, 5)
+        values = np.ascontiguousarray(moved(nodes, points[axis, nodes, None] + reach).T)
+        second = np.diff(values, 2, axis=0)
+        total[nodes] = values[2] + second[1] / 3
+        if (rough := nodes[_is_rough(values[:, None], second[:, None])]).size:
+            pieces = _PIECES_BY_DIMENSION.get(grid.dimension, (4,))
+            total[rough] = _adaptive(functools.partial(on_hat, rough), len(rough), pieces)
+    return total
+
+
+def _is_rough(values: Floats, second: Floats) -> Mask:
+    """From five values on each of some lines through each node, and their second differences."""
+    bend, third = (np.abs(a).max(axis=(0, 1)) for a in (second, np.diff(second, axis=0)))
+    return third > 0.2 * bend + 1e-12 * np.abs(values).max(axis=(0, 1))
+
+
+def _adaptive(at: Probe, count: int, cuts: tuple[int, ...] = _PIECES) -> Floats:
     """Lobatto's rule on each half of a hat, splitting the pieces on which it has not settled."""
     places, weights = _LOBATTO
     nodes, starts = np.repeat(np.arange(count), 2), np.tile([-1.0, 0.0], count)
     total, length, scale = np.zeros(count), 1.0, np.zeros(count)
-    for depth, pieces in enumerate(_PIECES):
+    for depth, pieces in enumerate(cuts):
         fine_places = ((np.arange(pieces)[:, None] + places) / pieces).ravel()
         fine_weights = np.tile(weights, pieces) / pieces
         offsets = starts[:, None] + length * np.concatenate([places, fine_places])
@@ -73,7 +112,7 @@ def _adaptive(at: Probe, count: int) -> Floats:
         coarse, fine = values[:, : len(places)] @ weights, values[:, len(places) :] @ fine_weights
         rough = np.abs(fine - coarse) > 1e-8 * scale[nodes]
         if (
-            depth == len(_PIECES) - 1 or rough.sum() > 16 * count + 1000
+            depth == len(cuts) - 1 or rough.sum() > 16 * count + 1000
         ):  # data that are rough everywhere
             rough[:] = False
         total += np.bincount(nodes[~rough], fine[~rough], count)
@@ -96,9 +135,7 @@ def _sampled(on_hat: Probe, around: Probe, d: int, count: int) -> Floats:
         values = around(nodes, probes).T.reshape(5, -1, len(nodes))
         second = np.diff(values, 2, axis=0)
         total[nodes] = values[2, 0] + second[1, :d].sum(axis=0) / 3
-        bend, third = (np.abs(a).max(axis=(0, 1)) for a in (second, np.diff(second, axis=0)))
-        rough = third > 0.2 * bend + 1e-12 * np.abs(values).max(axis=(0, 1))
-        for some in _chunks(nodes[rough], samples.shape[-1]):
+        for some in _chunks(nodes[_is_rough(values, second)], samples.shape[-1]):
             total[some] = on_hat(some, samples[:, None]).mean(axis=1)
     return total
 

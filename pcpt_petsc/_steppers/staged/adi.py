@@ -1,4 +1,4 @@
-"""Alternating directions, by the scheme of Hundsdorfer and Verwer (in 't Hout and Welfert 2009).
+"""Alternating directions, by the modified Craig-Sneyd scheme (in 't Hout and Welfert 2009).
 
 It is an explicit step of two stages, each steadied by a tridiagonal solve along every axis, so it
 is second order whatever those solves leave out. It is not monotone. The policy is that of the
@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Ints
-from ..._linalg.recurrences import Bands, Padded
-from ..._linalg.sweep import Sweep
+from ..._linalg.axis_solves import AxisSolves
+from ..._linalg.recurrences import Padded
 from ..._linalg.team import Team
 from ..._mesh.grid import Grid
 from ..._planning.plan import Plan
@@ -23,8 +23,15 @@ from ..choosing import pick
 from ..stepper import Layer
 from .base import StagedStepper
 
-# The least weight of the solves that is stable with drift.
-_THETA = 0.5 + math.sqrt(3) / 6
+# Above 2D, a step is stable while it is this short beside variance/drift².
+_MOST_DRIFT = 0.5
+
+
+def weights(rates: Floats) -> Floats:
+    """The solves' weight on each axis, from the rates down and up it. The least that is stable is
+    the most accurate; where the drift is upwinded it takes more."""
+    least, down, up = 0.08 + 0.13 * max(len(rates), 2), rates[:, 0], rates[:, 1]
+    return least + 0.26 * ((up - down) / (up + down + 1e-300)) ** 2
 
 
 class AlternatingDirections(StagedStepper):
@@ -38,10 +45,10 @@ class AlternatingDirections(StagedStepper):
             self.main.chain.count,
             plan.mesh.strides[0] * self.main.chain.width,
         )
-        self._change, self._every = Padded(np.zeros(count + 2 * pad), pad), np.arange(count)
+        self._change = Padded(np.zeros(count + 2 * pad), pad)
         # What the obstacles push with, in a unit of time.
         self._pushes = {layer: np.zeros(count) for layer in self.gains}
-        self._factors: dict[Layer, tuple[tuple[float, int], list[Sweep]]] = {}
+        self._solves: dict[Layer, tuple[int, AxisSolves]] = {}
 
     @cached_property
     def _tilt(self) -> Floats:
@@ -56,65 +63,62 @@ class AlternatingDirections(StagedStepper):
             values = self.midway(step)
             scale = self.team.largest(np.abs(values).max(initial=0.0)) or 1.0
             choices = self.best_for(values + scale * self._tilt)[1]
-        stop = main.chain.stop(step.data_time)
-        for layer, push in self._pushes.items():
-            if not step.since_date:
-                push[:] = 0.0
-            self._move(layer, size, choices, push if stop else None)
-        self.stages += 2
-        if stop:
-            free = [layer.values.copy() for layer in self._pushes]
-            main.stop(stop, step.data_time, record=False)
-            for (layer, push), values in zip(self._pushes.items(), free, strict=True):
-                np.divide(layer.values - values, size, out=push)
+        for push in self._pushes.values() if not step.since_date else ():
+            push[:] = 0.0
+        parts = math.ceil(size * self.gains[main].stiffness.drift / _MOST_DRIFT - 1e-9) or 1
+        self.count_stages(2 * parts, step)
+        for part in range(parts):
+            t = step.data_time + size * (1 - (part + 1) / parts)
+            stop = main.chain.stop(t)
+            for layer, push in self._pushes.items():
+                self._move(layer, size / parts, choices, push if stop else None)
+            if stop:
+                free = [layer.values.copy() for layer in self._pushes]
+                main.stop(stop, t, record=False)
+                for (layer, push), values in zip(self._pushes.items(), free, strict=True):
+                    np.divide(layer.values - values, size / parts, out=push)
+                self.team.check()
 
     def _move(self, layer: Layer, size: float, choices: Ints | None, push: Floats | None) -> None:
         """Leaves the values that the step would give with the last push, less that push."""
         gains, values, change = self.gains[layer], layer.values, self._change.values
         start, first, second, *_ = self.vectors(layer)
-        sweeps = self._sweeps(layer, size, choices)
+        factors = self._factorised(layer, size, choices)
         gains.stage(first, size, [(0.0, gains.put(values, start))], {}, choices)
         change[:] = gains.get(first)
         if push is not None:
             change += (pushed := size * push)
-        _steady(sweeps)
-        values += change
-        terms = [(0.0, gains.put(values, start)), (0.5, first)]
-        gains.stage(second, size / 2, terms, {}, choices)
-        np.subtract(gains.get(second), change, out=change)
+        factors.solve()
+        gains.stage(
+            second, size / 2, [(0.0, gains.put(values + change, start)), (0.5, first)], {}, choices
+        )
+        np.subtract(gains.get(second), factors.times_change(), out=change)
         if push is not None:
             change += pushed
             values -= pushed
-        _steady(sweeps)
+        factors.solve()
         values += change
 
-    def _sweeps(self, layer: Layer, size: float, choices: Ints | None) -> list[Sweep]:
-        gains, grid = self.gains[layer], self._grid
-        made_for, sweeps = self._factors.get(layer, (None, []))
-        if choices is None and made_for == (size, gains.builds):
-            return sweeps
-        rates, decay = gains.axis_rates[0], gains.decay[0]
-        if choices is not None:
-            rates = np.array(
-                [
-                    [
-                        self._chosen([own[axis, side] for own in gains.axis_rates], choices)
-                        for side in (0, 1)
-                    ]
-                    for axis in range(grid.dimension)
-                ]
+    def _factorised(self, layer: Layer, size: float, choices: Ints | None) -> AxisSolves:
+        gains = self.gains[layer]
+        if self._solves.get(layer, (0,))[0] != gains.builds or choices is not None:
+            rates, decay = gains.axis_rates[0], gains.decay[0]
+            if choices is not None:
+                flat = [own.reshape(2 * len(own), -1) for own in gains.axis_rates]
+                rates = np.array(
+                    [self._chosen(list(rows), choices) for rows in zip(*flat, strict=True)]
+                ).reshape(rates.shape)
+                decay = self._chosen(gains.decay, choices)
+            shares = weights(rates)
+            strides = [stride * layer.chain.width for stride in self._grid.strides]
+            made = shares[:, None] * rates, shares[0] * np.maximum(decay, 0)
+            self._solves[layer] = (
+                gains.builds,
+                AxisSolves(*made, strides, self._grid.shape[-1], self._change, self.team.rows),
             )
-            decay = self._chosen(gains.decay, choices)
-        sweeps = []
-        for axis, (behind, ahead) in enumerate(_THETA * size * rates):
-            diagonal = behind + ahead
-            diagonal += 1 if axis else 1 + _THETA * size * np.maximum(decay, 0)
-            bands = Bands(
-                grid.strides[axis] * layer.chain.width, self._every, behind, diagonal, ahead
-            )
-            sweeps.append(Sweep(bands, self._change, grid.shape[-1], self.team.rows))
-        self._factors[layer] = (size, gains.builds), sweeps
-        return sweeps
+        solves = self._solves[layer][1]
+        solves.factorise(size)
+        return solves
 
     def _chosen(self, by_control: list[Floats], choices: Ints) -> Floats:
         return pick(np.column_stack(by_control), choices, self.mine.start, self.team)
@@ -122,10 +126,3 @@ class AlternatingDirections(StagedStepper):
     def _arrays(self) -> dict[str, Floats]:
         pushes = {f"push/{name}": self._pushes[layer] for name, layer in self.named.items()}
         return super()._arrays() | pushes
-
-
-def _steady(sweeps: list[Sweep]) -> None:
-    for sweep in sweeps:
-        sweep.forward()
-        sweep.backward()
-        sweep.finish()

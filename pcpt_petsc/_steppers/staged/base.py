@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._chain.chain import Chain
+from ..._errors import SolverError
 from ..._linalg.team import Team
 from ..._mesh.grid import Grid
 from ..._planning.plan import Plan
@@ -15,6 +16,8 @@ from ..searching.searcher import STEPS_BETWEEN_SCANS, Searcher
 from ..stepper import Layer, OneMeshStepper
 from .compiled import CompiledGains
 from .gains import Gains
+
+_MOST_STAGES = 10**6
 
 
 class StagedStepper(OneMeshStepper):
@@ -86,6 +89,15 @@ class StagedStepper(OneMeshStepper):
 
     def advance(self, step: Step) -> None:
         raise NotImplementedError
+
+    def count_stages(self, count: int, step: Step) -> None:
+        self.stages += count
+        if count > _MOST_STAGES:
+            raise SolverError(
+                f"The step to t = {step.time:.6g} would need {count:.2g} stages to be "
+                "stable, since "
+                'some cells are tiny or some coefficients huge. Use method="direct" or "pcpt".'
+            )
 
     def best_for(self, values: Floats) -> tuple[Floats, Ints]:
         gains = self.gains[self.main]

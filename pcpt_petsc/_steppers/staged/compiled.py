@@ -11,6 +11,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._chain.chain import Chain
 from ..._chain.repetition import Repetition
+from ..._chain.separation import Separation
 from ..._linalg.blocks import Storage
 from ..._linalg.kernel import kernels
 from ..._linalg.tables import DISCOUNT, Tables
@@ -61,7 +62,10 @@ class CompiledGains(Gains):
             ]
 
     def _set_rows(self, t: float) -> None:
-        repetition = Repetition(self.chain, self._blocks.own, self._numbers, t)
+        block = self.chain, self._blocks.own, self._numbers, t
+        repetition: Any = Repetition(*block)
+        if not (repetition.is_total or self._by_axis):
+            repetition = Separation.of(*block) or repetition
         controls, reach = self._weights(repetition, t)
         if reach.max() > repetition.depth:
             repetition.keep_apart(int(reach.max()))
@@ -74,9 +78,12 @@ class CompiledGains(Gains):
         self._lay_out(
             np.max([self._reach, *(each for each, _ in shared)], axis=0), repetition.kinds
         )
-        self._tables.set_weights(controls)
+        if isinstance(repetition, Separation):
+            self._tables.set_weights_by_axis([_by_axis(own, repetition) for own in controls])
+        else:
+            self._tables.set_weights(controls)
 
-    def _weights(self, repetition: Repetition, t: float) -> tuple[list[Any], Ints]:
+    def _weights(self, repetition: Any, t: float) -> tuple[list[Any], Ints]:
         """Each control's weights by slot, on the nodes that stand for all; and how far they
         reach."""
         sample, grid, controls = repetition.sample, self._grid, []
@@ -89,10 +96,14 @@ class CompiledGains(Gains):
                 rates = along_axes(by_step, grid.dimension, sample.count)
                 self.axis_rates.append(repetition.everywhere(rates))
                 self.decay.append(repetition.everywhere(rows.discount))
-            else:
+            if isinstance(repetition, Separation):
+                self.stiffness.add_lines(rows, sample, number, t, repetition.lines)
+            elif not self._by_axis or grid.dimension > 2:
                 self.stiffness.add(rows, sample, number, t)
             weights: dict[Any, Floats] = {DISCOUNT: rows.discount, **by_step}
-            for axis, added in enumerate(sample.added_variances(rows) if sample.sharpened else ()):
+            for axis, added in enumerate(
+                self._added_variances(rows, sample) if sample.sharpened else ()
+            ):
                 if added.any():
                     weights[1 + 2 * axis], weights[2 + 2 * axis] = (
                         added / sample.nodes.cells[axis] ** 2
@@ -152,3 +163,14 @@ class CompiledGains(Gains):
         given = None if choices is None else self.put(choices, self._choices)
         self._tables.stage(out, size, terms, bounds, given, follows=True)
         self._team.combine(out, "MAX")  # size > 0, so the best gain makes the greatest result
+
+
+def _by_axis(
+    weights: Mapping[Any, Floats], separation: Separation
+) -> dict[Any, tuple[int, Floats]]:
+    axes = {
+        slot: int(np.flatnonzero(slot)[0]) if isinstance(slot, tuple) else max(slot - 1, 0) // 2
+        for slot in weights
+    }
+    lines = {slot: (axis, weights[slot][separation.lines[axis]]) for slot, axis in axes.items()}
+    return {slot: line for slot, line in lines.items() if line[1].any()}

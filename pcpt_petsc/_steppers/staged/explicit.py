@@ -14,13 +14,10 @@ import numpy as np
 
 from ..._arrays import Floats
 from ..._chain.choices import Stop
-from ..._errors import SolverError
 from ..._planning.timeline import Step
 from ..stepper import Layer
 from .base import StagedStepper
 from .schemes import Stage, stable_steps
-
-_MOST_STAGES = 10**6
 
 
 class Explicit(StagedStepper):
@@ -31,13 +28,7 @@ class Explicit(StagedStepper):
         parts, stages = stable_steps(
             step.size, gains.stiffness, self.plan.method.monotone, gains.is_sharpened
         )
-        if parts * len(stages) > _MOST_STAGES:
-            raise SolverError(
-                f"An explicit step to t = {step.time:.6g} would need {parts * len(stages):.2g} "
-                "stages, since some cells are tiny or some coefficients huge. Use an implicit "
-                'method, such as method="direct".'
-            )
-        self.stages += parts * len(stages)
+        self.count_stages(parts * len(stages), step)
         turns = {layer: self.vectors(layer)[:5] for layer in self.gains}
         for layer, vectors in turns.items():
             self.gains[layer].put(layer.values, vectors[0])

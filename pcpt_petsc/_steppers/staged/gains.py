@@ -11,12 +11,14 @@ from ..._arrays import Floats, Ints
 from ..._chain.chain import Chain, Rows
 from ..._linalg.objects import Product, Vector
 from ..._linalg.team import Team
+from ..._mesh.grid import Grid
 from ..._stencils.grids.steps import along_axes
 from ..changes import Changes
 from ..choosing import choose, pick
 from ..leaping import Leaping
 from .stiffness import Stiffness, slowing
 
+_MOST_TAKEN_BACK = 0.9
 Terms = Sequence[tuple[float, Floats]]
 
 
@@ -68,7 +70,7 @@ class Gains:
     def _set_rows(self, t: float) -> None:
         chain, made = self.chain, list(self._rows(self.chain, t))
         self._made = [(rows.fluxes, factor) for rows, factor in made]
-        self._added = [chain.added_variances(rows) for rows, _ in made if chain.sharpened]
+        self._added = [self._added_variances(rows, chain) for rows, _ in made if chain.sharpened]
         self.is_sharpened = bool(self._team.check(any(a.any() for a in self._added))[0])
         self._leaping = Leaping([rows.leaps for rows, _ in made], self._team)
         self.destroy()
@@ -76,9 +78,22 @@ class Gains:
             self._products.append(Product(chain.generator(rows), chain.count, self._team.rows))
             self._note(rows, chain, number, t)
 
+    def _added_variances(self, rows: Rows, chain: Chain) -> Floats:
+        """What is taken back. ADI's solves know only the upwinded rows, and are stable only if a
+        step takes back no more than this; but on a side, whose row is alone."""
+        added, grid, timeline = chain.added_variances(rows), chain.mesh, chain.plan.timeline
+        if not self._by_axis or not added.any():
+            return added
+        assert isinstance(grid, Grid) and timeline
+        places = grid.indices(chain.nodes.rows)
+        inside = (places > 0) & (places < np.array(grid.shape)[:, None] - 1)
+        most = np.where(inside, _MOST_TAKEN_BACK / timeline.longest * chain.nodes.cells**2, np.inf)
+        return np.minimum(added, np.repeat(most, chain.width, axis=1)[:, None])
+
     def _note(self, rows: Rows, chain: Chain, number: int, t: float) -> None:
-        if not self._by_axis:
+        if not self._by_axis or chain.mesh.dimension > 2:
             self.stiffness.add(rows, chain, number, t)
+        if not self._by_axis:
             return
         weights = chain.weights_by_step(rows)
         self.axis_rates.append(along_axes(weights, chain.mesh.dimension, chain.count))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Ints
 from ..._chain.chain import Chain, Rows
 from ..._linalg.team import Team
 
@@ -24,13 +24,25 @@ class Stiffness:
         rates = rows.leaving() + np.abs(rows.discount)
         self.rate = rates.max(initial=self.rate)
         if not chain.plan.method.monotone:
-            drift: Floats = chain.transport(number, t) + rows.decay - rows.discount
-            self.drift = np.fmin(drift, rates).max(initial=self.drift)
+            drift: Floats = chain.transport(number, t).sum(axis=0) + rows.decay - rows.discount
+            self.drift = np.fmax.reduce(drift, initial=self.drift)
+
+    def add_lines(self, rows: Rows, chain: Chain, number: int, t: float, lines: list[Ints]) -> None:
+        """Of coordinates that move independently, from the rows on a line along each axis."""
+        rates = [
+            part.leaving(chain.count)[line] for part, line in zip(rows.parts, lines, strict=True)
+        ]
+        self.rate = max(self.rate, sum(each.max() for each in rates) + abs(rows.discount[0]))
+        if not chain.plan.method.monotone:
+            drifts = chain.transport(number, t)
+            total = sum(own[line].max() for own, line in zip(drifts, lines, strict=True))
+            self.drift = max(self.drift, total)
 
     def agree(self, team: Team) -> None:
         if team.everyone.size > 1:
             team.rows.check()
             self.rate, self.drift = np.max(team.everyone.share((self.rate, self.drift)), axis=0)
+        self.drift = min(self.drift, self.rate)
 
 
 def slowing(made: list[Rows], chain: Chain, team: Team) -> Iterator[tuple[Rows, Floats]]:

@@ -11,18 +11,18 @@ EXPIRY = TODAY + 90
 ql.Settings.instance().evaluationDate = TODAY
 
 
-def _curve(rate: float) -> Any:
+def curve(rate: float) -> Any:
     return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, ql.Actual360()))
 
 
-def _quote(value: float) -> Any:
+def quote(value: float) -> Any:
     return ql.QuoteHandle(ql.SimpleQuote(value))
 
 
 def _stock(spot: float, rate: float, sigma: float) -> Any:
     volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), sigma, ql.Actual360())
     handle = ql.BlackVolTermStructureHandle(volatility)
-    return ql.BlackScholesMertonProcess(_quote(spot), _curve(0), _curve(rate), handle)
+    return ql.BlackScholesMertonProcess(quote(spot), curve(0), curve(rate), handle)
 
 
 def _put(strike: float, engine: Any) -> float:
@@ -37,7 +37,7 @@ def american_put(cells: int, steps: int) -> float:
 
 
 def heston_put(cells: int, steps: int) -> float:
-    process = ql.HestonProcess(_curve(0.1), _curve(0), _quote(10), 0.0625, 5, 0.16, 0.9, 0.1)
+    process = ql.HestonProcess(curve(0.1), curve(0), quote(10), 0.0625, 5, 0.16, 0.9, 0.1)
     return _put(10, ql.FdHestonVanillaEngine(ql.HestonModel(process), steps, cells, cells // 3))
 
 
