@@ -61,8 +61,11 @@ class Boundary:
             else:
                 slope = self._nodes.data.boundary_data[flux.side](flux.points, q, t)
                 amounts.append(np.linalg.norm(flux.vectors, axis=0) * slope)
-        rows, place = np.unique(np.concatenate([f.rows for f in fluxes]), return_inverse=True)
-        return rows, self._nodes.sign * np.bincount(place, np.concatenate(amounts))
+        rows, total = np.concatenate([flux.rows for flux in fluxes]), np.concatenate(amounts)
+        if not (rows[1:] > rows[:-1]).all():
+            sums = np.bincount(rows, total)
+            total = sums[rows := np.flatnonzero(sums)]
+        return rows, self._nodes.sign * total
 
     def slope(self, side: str, rows: Ints, t: float) -> Floats:
         """The outward slope that a side of a grid supplies at these rows."""

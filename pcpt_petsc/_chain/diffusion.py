@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
+from .._linalg.trials import along_axes
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
@@ -21,7 +22,7 @@ from .._stencils.unstructured.interpolation import nodal_derivatives
 from .boundary import Boundary
 from .edges import Edges
 from .nodes import Nodes
-from .term import Gain, Term
+from .term import Gain, Term, by_control
 
 
 class Diffusion(Term):
@@ -86,11 +87,7 @@ class Diffusion(Term):
             )
 
         def gain(q: Any, x: Floats, some: Ints) -> Floats:
-            covariance, drift = (
-                array.reshape(*array.shape[:-1], -1, len(some) if array.shape[-1] > 1 else 1)
-                for array in data.motion(x, q, t)
-            )
-            return local(covariance, drift, some)
+            return local(*data.motion(x, q, t), some)
 
         return gain
 
@@ -141,25 +138,12 @@ def _on_grid(
     crosses: dict[tuple[int, int], Floats] = {}
 
     def local(covariance: Floats, drift: Floats, some: Ints) -> Floats:
-        total: Any = 0.0
-        chosen = (
-            axes
-            if len(some) == len(nodes) and (np.diff(some) == 1).all()
-            else axes.take(some, axis=2)
-        )
-        for axis, (central, curved, up, down, ahead, behind, inside) in enumerate(chosen):
-            variance, speed = covariance[axis, axis], drift[axis]
-            enough = variance * inside
-            total = total + variance * curved + speed * central
-            for reach, bent in ((ahead, up), (behind, down)):
-                added = speed * reach - enough
-                if added.max() > 0:
-                    total += np.maximum(added, 0, out=added) * bent
+        total = along_axes(axes.take(some, axis=2), covariance, drift)
         for pair in itertools.combinations(range(grid.dimension), 2):
             if covariance[pair].any():
                 if pair not in crosses:
                     crosses[pair] = bend(grid, values, *pair, nodes)
-                total = total + covariance[pair] * crosses[pair][some]
+                total = total + by_control(covariance[pair], some) * crosses[pair][some]
         return total
 
     return local
@@ -170,6 +154,10 @@ def _on_mesh(mesh: Mesh, values: Floats, nodes: Ints) -> Any:
     slopes, bends, spacing = nodal_derivatives(mesh, values, nodes)
 
     def local(covariance: Floats, drift: Floats, some: Ints) -> Floats:
+        covariance, drift = (
+            a.reshape(*a.shape[:-1], -1, len(some) if a.shape[-1] > 1 else 1)
+            for a in (covariance, drift)
+        )
         gradient, hessian = slopes[some].T[:, None], bends[some].T[:, :, None]
         speed = np.sqrt((drift**2).sum(axis=0))
         along = drift * drift[:, None] / (speed**2 + 1e-300)

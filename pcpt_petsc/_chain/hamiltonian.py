@@ -15,7 +15,7 @@ from .term import Gain
 
 # A control that is not allowed gains less than this, and less the further it is from being so.
 FORBIDDEN = -1e200
-_POINTS_AT_ONCE = 2**15
+_POINTS_AT_ONCE = 2**14
 
 
 class Hamiltonian:
@@ -29,11 +29,10 @@ class Hamiltonian:
         """A row a control. q is one control, or a Pointwise with m of them for each of `some`."""
         times = q.values.shape[1] // len(some) if isinstance(q, Pointwise) else 1
         if times * len(some) > 2 * _POINTS_AT_ONCE and len(some) > 1:  # to stay in cache
-            places = np.arange(times * len(some)).reshape(times, -1)
-            parts = np.array_split(
-                np.arange(len(some)), min(-(-places.size // _POINTS_AT_ONCE), len(some))
-            )
-            return np.hstack([self(at_points(q, places[:, p].ravel()), some[p]) for p in parts])
+            size, total = max(_POINTS_AT_ONCE // times, 1), np.empty((times, len(some)))
+            for part in (slice(k, k + size) for k in range(0, len(some), size)):
+                total[:, part] = self(_at_nodes(q, len(some), part), some[part])
+            return total
         x = np.empty((len(self._x), times, len(some)))
         x[:] = self._x.take(some, axis=1)[:, None]
         x = x.reshape(len(x), -1)
@@ -80,3 +79,11 @@ class Hamiltonian:
     def _usual(self) -> float:
         ends = [np.abs(s.usual(k)).max() for s in self._on.plan.spaces for k in range(s.size)]
         return max(ends, default=np.inf)
+
+
+def _at_nodes(q: Any, count: int, part: slice) -> Any:
+    if not isinstance(q, Pointwise):
+        return q
+    return Pointwise(
+        q.values.reshape(len(q.values), -1, count)[..., part].reshape(len(q.values), -1), q.form
+    )

@@ -134,9 +134,9 @@ class Interventions:
                 landed = (weights * whole.take(corners)).sum(axis=0)
             return np.where(inside, paid + landed, -np.inf).reshape(y.shape[1:])
 
-        enough = max(
-            nodes.plan.slack * (0.01 if self._repeats else 0.1), 1e-10 * np.abs(whole).max()
-        )
+        # Less on finer meshes, so that a refinement sees what many small losses add up to.
+        share = min(20 / nodes.mesh.size ** (1 / len(nodes.x)), 0.3)
+        enough = max(share * nodes.plan.slack, 1e-10 * np.abs(whole).max())
         floor = whole[nodes.rows] if self._repeats else np.full(nodes.count, -np.inf)
         return self._zooms[options].improve(worth, enough + 1e-300, floor, thorough)
 

@@ -19,6 +19,7 @@ _ARGUMENTS = {
     "backward": [_NUMBER, _ARRAY, _NUMBER, _NUMBER, _ARRAY, _ARRAY],
     "stage": [_ARRAY, _ARRAY],
     "weno": [_NUMBER, _NUMBER, _NUMBER, _ARRAY, _ARRAY, _ARRAY, _ARRAY, _ARRAY],
+    "trials": [_NUMBER, _NUMBER, _ARRAY, _ARRAY, _NUMBER, _ARRAY, _NUMBER, _ARRAY],
     "iterate": [_ARRAY, _REAL, _ARRAY, _ARRAY, _ARRAY],
 }
 HOW_TO_BUILD = "Install the package again with a C compiler on PATH; in a checkout, `make setup`."

@@ -47,16 +47,19 @@ def cheapest_schedule(survey: Survey, probe: Probe, request: Request) -> Schedul
         seconds = [each.usual_seconds() for each in schedules]
         ranked = [(schedules[k], seconds[k]) for k in np.argsort(seconds)]
         best, least = ranked[0]
+        best.rivals = [each for each, _ in ranked if each.method is not best.method]
         for other, cost in [pair for pair in ranked if pair[0].method is not best.method][:1]:
             why = f"which the cost model puts {cost / least:,.1f} times below {other.method.title}"
     why += ", with upwinding limited, since the drift may dominate" * drifts
+    grid, axis = best.problem.domain, None
     if (
-        not (best.on_mesh or request.own_meshes or best.problem.horizon == math.inf)
-        and len(best.cells(0)) > 1
+        isinstance(grid, Box)
+        and grid.dimension > 1
+        and not (request.own_meshes or best.method.is_stationary)
     ):
-        axis = transversal_axis(probe, Grid.on(best.problem.domain, best.cells(2)))  # type: ignore[arg-type]
-        best.base = replace(best.base, smooth_along=axis)
-    best.base = replace(best.base, reason=f"{best.method.title}, {why}")
+        axis = transversal_axis(probe, Grid.on(grid, best.cells(2)))
+    for each in schedules:
+        each.base = replace(each.base, smooth_along=axis, reason=f"{best.method.title}, {why}")
     return best
 
 
@@ -67,7 +70,7 @@ def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) ->
     # Second order costs about the same a step, and needs far fewer.
     able = [m for m in able if not any(o.keyword == m.keyword and o.order > m.order for o in able)]
     if not request.method:
-        able = [method for method in able if _suits(method, survey, probe, drifts)]
+        able = [method for method in able if _suits(method, probe, drifts, request.search)]
     may_split = problem.domain.dimension > 1 and probe.may_split()
     for method in able:
         filled = replace(
@@ -83,15 +86,17 @@ def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) ->
             yield from [even] * even.repeats
 
 
-def _suits(method: Method, survey: Survey, probe: Probe, drifts: bool) -> bool:
-    """Stages are for grids of several dimensions. ADI holds a policy through a step, and its long
-    steps are stable under a dominant drift only in 2D."""
+def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
+    """In 1D stages pay only by sparing searches. ADI holds a policy through a step, and under a
+    dominant drift its long steps are stable only in 2D."""
     domain = probe.problem.domain
     if not method.is_staged:
         return True
-    if domain.dimension == 1 or (method is ADI and drifts and domain.dimension > 2):
-        return False
-    return method is not ADI or (probe.suits_compact_rows and (probe.is_linear or not drifts))
+    if domain.dimension == 1:
+        return method is ADI and searches
+    if method is not ADI:
+        return True
+    return probe.suits_compact_rows and (not drifts or (probe.is_linear and domain.dimension == 2))
 
 
 def _needs_sharpening(survey: Survey, probe: Probe, request: Request) -> bool:
@@ -129,6 +134,8 @@ class Schedule:
     ) -> None:
         problem, domain, d = probe.problem, probe.problem.domain, probe.problem.domain.dimension
         self.survey, self.probe, self.method = survey, probe, method
+        # Those of the other methods that could be used, the cheapest first.
+        self.rivals: list[Schedule] = []
         self.on_mesh = isinstance(domain, Mesh)
         self.is_plain = not (request.own_meshes or request.switching_cost)
         self.correlated = d > 1 and (
@@ -330,7 +337,9 @@ class Schedule:
     def usual_seconds(self) -> float:
         """Of the level at which a refinement typically ends. On grids of several dimensions, BDF2's
         few steps take a level longer to become regular."""
-        late = self.base.stepping == "bdf2" and not self._doubling
+        late = int(self.base.stepping == "bdf2" and not self._doubling)
+        # In 1D it is the surer choice, too, since it iterates the policy to its end.
+        late += 3 * (self.method is ADI and self.problem.domain.dimension == 1)
         return self.seconds(_USUAL_LEVEL.get(self.problem.domain.dimension, 2) + late)
 
     @cached_property

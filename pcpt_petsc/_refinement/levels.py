@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -16,7 +17,7 @@ from .._linalg.memory import TooLarge
 from .._planning.plan import Plan
 from .._planning.probing import Probe
 from .._planning.request import Request
-from .._planning.schedule import cheapest_schedule
+from .._planning.schedule import Schedule, cheapest_schedule
 from .._planning.survey import Survey
 from .._problem.problem import Problem
 from .._run import Runner
@@ -56,12 +57,17 @@ class Levels:
         self.job, self.probe, self.points = job, probe, job.survey.points
         slack = job.tol / np.max(job.weights) / 50
         request = replace(request, slack=slack, deadline=job.budget.deadline)
-        self.schedule = cheapest_schedule(job.survey, probe, request)
-        dear = (
-            self.schedule.on_mesh
-            or self.schedule.method.is_staged
-            or probe.problem.domain.dimension + request.search > 2
-        )
+        self._begin(cheapest_schedule(job.survey, probe, request))
+
+    def by(self, schedule: Schedule) -> Levels:
+        """The same problem, on the levels of another method."""
+        other = copy.copy(self)
+        other._begin(schedule)
+        return other
+
+    def _begin(self, schedule: Schedule) -> None:
+        self.schedule, d = schedule, self.probe.problem.domain.dimension
+        dear = schedule.on_mesh or d + (schedule.base.search or schedule.method.is_staged) > 2
         self.coarse = int(not dear)
         self._planned: dict[int, list[Plan]] = {}
         self._solved: dict[int, Solution] = {}

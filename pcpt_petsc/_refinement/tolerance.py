@@ -33,6 +33,7 @@ from .extrapolation import distance
 from .hidden_cuts import warn_of_hidden_cuts
 from .levels import Finding, Job, Levels
 from .monotone_check import agrees_in_time, is_approached
+from .rivals import likely_cheapest
 from .states import answers
 
 _PARTS = "time", "space", "controls", "switching cost", "cut"
@@ -104,7 +105,7 @@ def _attempt(
     controls: ControlSet, request: Request, doubt: float
 ) -> tuple[Solution, list[Finding]]:
     """A scheme that is not monotone gives way to one that is, if the two disagree."""
-    levels = controls.choose(doubt)
+    levels = likely_cheapest(controls.choose(doubt))
     schedule = levels.schedule
     levels.look_ahead(range(4 + len(schedule.known_orders) - schedule.on_mesh))
     method, limited = schedule.method, schedule.base.upwinding == "limited"

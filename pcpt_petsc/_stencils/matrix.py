@@ -53,16 +53,24 @@ def _tridiagonal(lines: Lines, discount: Floats, rows: slice, size: int) -> sp.c
     bands = np.zeros((rows.stop - rows.start, 3))
     bands[lines.rows, 0], bands[lines.rows, 2] = -lines.backward, -lines.forward
     bands[:, 1] = discount - bands[:, 0] - bands[:, 2]
-    columns, starts, within = _band_pattern(rows.start, rows.stop, size)
-    return sp.csr_matrix((bands.ravel()[within], columns, starts), shape=(len(bands), size))
+    pattern, within = _band_pattern(rows.start, rows.stop, size)
+    return with_entries(pattern, bands.ravel()[within])
 
 
 @functools.lru_cache(maxsize=4)
-def _band_pattern(first: int, stop: int, size: int) -> tuple[Ints, Ints, slice]:
+def _band_pattern(first: int, stop: int, size: int) -> tuple[sp.csr_matrix, slice]:
     columns = np.arange(first, stop, dtype=np.int32)[:, None] + np.arange(-1, 2, dtype=np.int32)
     inside = (columns >= 0) & (columns < size)
     starts = np.append(0, inside.sum(axis=1).cumsum()).astype(np.int32)
-    return columns[inside], starts, slice(int(first == 0), columns.size - (stop == size))
+    pattern = sp.csr_matrix((np.ones(starts[-1]), columns[inside], starts), (stop - first, size))
+    return pattern, slice(int(first == 0), columns.size - (stop == size))
+
+
+def with_entries(pattern: sp.csr_matrix, entries: Floats) -> sp.csr_matrix:
+    """It shares the pattern's indices, and spares SciPy's checks of them."""
+    matrix = object.__new__(type(pattern))
+    vars(matrix).update(vars(pattern), data=entries)
+    return matrix
 
 
 def interleave(matrices: Sequence[sp.csr_matrix], columns_too: bool = True) -> sp.csr_matrix:

@@ -17,7 +17,7 @@ from .._linalg.fixed_point import fixed_point
 from .._linalg.objects import Product
 from .._linalg.system import LinearSystem
 from .._linalg.team import Team
-from .._stencils.matrix import entry_rows, interleave
+from .._stencils.matrix import entry_rows, interleave, with_entries
 from .acting import Acting
 from .changes import Changes
 from .choosing import pick
@@ -56,6 +56,7 @@ class Candidates:
         self._compared: Sequence[sp.csr_matrix] = ()
         self._product: Product | None = None
         self._keys = np.empty(0, dtype=np.int64)
+        self._shared: Ints | None = None  # the pattern's columns, if matrices come with these
         team.own(self)
 
     def prepare(self, t: float, size: float) -> None:
@@ -112,6 +113,11 @@ class Candidates:
 
     def _set_rows(self, matrices: Sequence[sp.csr_matrix]) -> None:
         size = matrices[0].shape[1]
+        if self._team.across.size == 1 and all(
+            matrix.indices is self._shared for matrix in matrices
+        ):
+            self._take_entries(np.column_stack([matrix.data for matrix in matrices]), matrices)
+            return
         keys = [entry_rows(matrix) * size + matrix.indices for matrix in matrices]
         used = self._keys  # a pattern that never shrinks keeps its symbolic factors
         for some in keys:
@@ -126,10 +132,15 @@ class Candidates:
                 (np.ones(len(used)), columns, starts), (self._count, size)
             )
             self._diagonal = np.flatnonzero(columns == self._row_of + self._rows.start)
-        self.table = np.zeros((len(used), len(matrices)))
+        table = np.zeros((len(used), len(matrices)))
         for j, (matrix, some) in enumerate(zip(matrices, keys, strict=True)):
             places = slice(None) if len(some) == len(used) else np.searchsorted(used, some)
-            self.table[places, j] = matrix.data
+            table[places, j] = matrix.data
+        self._shared = matrices[0].indices if len(keys[0]) == len(used) else None
+        self._take_entries(table, matrices)
+
+    def _take_entries(self, table: Floats, matrices: Sequence[sp.csr_matrix]) -> None:
+        self.table = table
         self._factorised = (math.nan, b"", b"", b"", 0)
         self.stiffness = np.abs(self.table[self._diagonal]).max(axis=1)
         self._team.combine(self.stiffness, "MAX")
@@ -202,7 +213,7 @@ class Candidates:
             entries[stopped.take(self._row_of)] = 0.0
         entries[self._diagonal] += 1.0
         if self.acting and acts is not None:
-            matrix = sp.csr_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
+            matrix = with_entries(pattern, entries)
             pattern, self._factors = self.acting.penalised(matrix, acts, 1 + size * self.stiffness)
             entries = pattern.data
         self.system.set_matrix(pattern, entries)

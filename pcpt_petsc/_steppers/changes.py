@@ -12,6 +12,7 @@ class Changes:
     def __init__(self, chain: Chain, numbers: Sequence[int], team: Team) -> None:
         self._chain, self._numbers, self._team = chain, numbers, team
         self._then: float | None = None
+        self._streak = 0
         self._revisions = chain.revision, chain.source_revision
 
     def since_last(self, t: float) -> tuple[bool, bool, bool]:
@@ -22,7 +23,10 @@ class Changes:
             return True, True, True
         rows, later = chain.revision != revision, t != then
         if later and chain.varies and not rows:
-            rows = bool(self._team.rows.check(chain.rows_differ(self._numbers, then, t))[0])
+            # Data that change in step after step are compared only now and then.
+            rows = self._streak > 2 and self._streak % 8 > 0
+            rows = rows or bool(self._team.rows.check(chain.rows_differ(self._numbers, then, t))[0])
+            self._streak = (self._streak + 1) * rows
         sources = chain.source_revision != source_revision or (
             later and chain.source_differs(then, t)
         )

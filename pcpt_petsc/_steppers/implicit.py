@@ -9,13 +9,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._chain.chain import Chain, check_step
 from .._linalg.system import LinearSystem
 from .._linalg.team import Team
 from .._linalg.tridiagonal import InterleavedSystem, has_fast_path
-from .._stencils.matrix import entry_rows, interleave
+from .._stencils.matrix import entry_rows, interleave, with_entries
 from .changes import Changes
 from .leaping import Leaping
 
@@ -74,6 +75,28 @@ class BlockPropagator(Propagator):
         self._rhs = self.system.rhs.reshape(shape)
         self._result = self.system.solution.reshape(shape)
         self._columns = list(self._result.T)
+        self._indices: list[Ints] = []
+
+    def _set_generator(self, matrices: list[sp.csr_matrix]) -> None:
+        """Where the entries go is worked out only for a new pattern."""
+        indices = [part for matrix in matrices for part in (matrix.indptr, matrix.indices)]
+        if not self._indices or not all(
+            a is b or np.array_equal(a, b) for a, b in zip(indices, self._indices, strict=True)
+        ):
+            ends = np.cumsum([matrix.nnz for matrix in matrices])
+            numbered = [
+                with_entries(m, np.arange(end - m.nnz, end))
+                for m, end in zip(matrices, ends, strict=True)
+            ]
+            self._pattern, self._indices = (
+                interleave(numbered),
+                indices if self.chain.varies else [],
+            )
+            own = entry_rows(self._pattern) + self.chain.rows.start * len(self.numbers)
+            self._diagonal = np.flatnonzero(self._pattern.indices == own)
+        self._entries = np.concatenate([matrix.data for matrix in matrices]).take(
+            self._pattern.data
+        )
 
     def _set_matrix(self, t: float, size: float, new_rows: bool) -> None:
         chain = self.chain
@@ -82,13 +105,11 @@ class BlockPropagator(Propagator):
             self._fluxes = [rows.fluxes for rows in made]
             self._leaping = Leaping([rows.leaps for rows in made], self._team)
             self._least_discount = min(rows.discount.min(initial=0.0) for rows in made)
-            self._generator = interleave([chain.generator(rows) for rows in made])
-            own = entry_rows(self._generator) + chain.rows.start * len(self.numbers)
-            self._diagonal = np.flatnonzero(self._generator.indices == own)
+            self._set_generator([chain.generator(rows) for rows in made])
         check_step(self._least_discount, size)
-        entries = size * self._generator.data
+        entries = size * self._entries
         entries[self._diagonal] += 1.0
-        self.system.set_matrix(self._generator, entries)
+        self.system.set_matrix(self._pattern, entries)
 
     def _set_sources(self, t: float, size: float) -> None:
         pairs = zip(self._fluxes, self.numbers, strict=True)

@@ -16,12 +16,13 @@ class Leaping:
 
     def __init__(self, leaps: Sequence[Sequence[Leap]], team: Team) -> None:
         self._leaps, self._team = leaps, team
-        self.are_alike = all(
+        self.are_alike = not leaps[0] or all(
             a.landing is b.landing and np.array_equal(a.rates, b.rates)
             for own in leaps[1:]
             for a, b in zip(own, leaps[0], strict=True)
         )
-        self.fastest = max(np.max(sum(leap.rates for leap in own), initial=0.0) for own in leaps)
+        totals = (sum(leap.rates for leap in own) for own in leaps if own)
+        self.fastest = max((np.max(total, initial=0.0) for total in totals), default=0.0)
 
     def __bool__(self) -> bool:
         return bool(self._leaps[0])

@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Mask
 from ..._mesh.grid import Grid
-from ..rows import Flux, Lines, Part, Side, joined_parts
+from ..rows import Part, Side, joined_parts
 from .arms import reaches_a_cut
+from .axial import AxisDifference
 from .compact import cross_parts
 from .decomposition import decompose
 from .drift import share_drift
@@ -74,11 +75,10 @@ class _Block:
         least_upwinding: bool,
         compact: bool,
     ) -> None:
-        self._grid, self._rows, self._least_upwinding = grid, rows, least_upwinding
+        self._grid, self._rows = grid, rows
         self._indices, self._cells, self._compact = indices, cells, compact
-        self._ends = [
-            [np.flatnonzero(i == end) for end in (0, length - 1)]
-            for i, length in zip(self._indices, grid.shape, strict=True)
+        self._axes = [
+            AxisDifference(grid, a, rows, indices, least_upwinding) for a in range(grid.dimension)
         ]
         self._cell = grid.cell_sizes(self._indices)
 
@@ -86,11 +86,7 @@ class _Block:
         grid, cell = self._grid, self._cell
         covariance, drift = self._at_free_nodes(covariance), self._at_free_nodes(drift)
         if self._compact or not any(covariance[i, :i].any() for i in range(grid.dimension)):
-            zeros = np.zeros(len(self._rows))
-            axes = [
-                self._along(a, covariance[a, a] + zeros, drift[a] + zeros, sides)
-                for a in range(grid.dimension)
-            ]
+            axes = [along(covariance[a, a], drift[a], sides) for a, along in enumerate(self._axes)]
             return (
                 axes + cross_parts(grid, self._indices, covariance, axes) if self._compact else axes
             )
@@ -120,53 +116,9 @@ class _Block:
         drift = np.broadcast_to(drift, cell.shape)
         if differences:
             drift = share_drift(differences, drift.copy(), variances / cell, in_cells, cell)
-        along_axes = [self._along(a, variances[a], drift[a], sides) for a in range(grid.dimension)]
+        along_axes = [along(variances[a], drift[a], sides) for a, along in enumerate(self._axes)]
         return along_axes + [difference.part() for _, difference in differences]
 
     def _at_free_nodes(self, values: Floats) -> Floats:
         same = values.shape[-1] in (1, len(self._rows)) and len(self._rows)
         return values if same else values.take(self._rows, axis=-1)
-
-    def _along(self, axis: int, variance: Floats, drift: Floats, sides: Mapping[str, Side]) -> Part:
-        grid = self._grid
-        ahead, behind = (gap.take(self._indices[axis]) for gap in grid.gaps[axis])
-        span = ahead + behind
-        forward = (variance + drift * behind) / (ahead * span)
-        backward = (variance - drift * ahead) / (behind * span)
-        lower, upper = self._ends[axis]
-        one_sided = np.concatenate([np.flatnonzero((forward < 0) | (backward < 0)), lower, upper])
-        spread = variance[one_sided] / span[one_sided]
-        if self._least_upwinding:
-            spread[: len(one_sided) - len(lower) - len(upper)] = 0.0
-        forward[one_sided] = (spread + np.maximum(drift[one_sided], 0)) / ahead[one_sided]
-        backward[one_sided] = (spread + np.maximum(-drift[one_sided], 0)) / behind[one_sided]
-        added = np.zeros(len(forward))
-        speed = drift[one_sided]
-        added[one_sided] = speed * np.where(speed > 0, ahead[one_sided], behind[one_sided])
-        inner = one_sided[: len(one_sided) - len(lower) - len(upper)]
-        added[inner] -= np.sign(added[inner]) * variance[inner]
-        added[lower], added[upper] = (  # toward a side, its own slope is used
-            np.maximum(drift[lower], 0) * ahead[lower],
-            np.minimum(drift[upper], 0) * behind[upper],
-        )
-        fluxes = []
-        for nodes, outward, inward, sign in (
-            (lower, backward, forward, -1),
-            (upper, forward, backward, 1),
-        ):
-            side = grid.sides[2 * axis + (sign > 0)]
-            nodes = nodes[outward[nodes] > 0]
-            if not nodes.size:
-                continue
-            # The node beyond the side is the mirror image of the one inside, plus 2·gap·slope.
-            mirrored = variance[nodes] / (ahead[nodes] * span[nodes])
-            vectors = np.zeros((grid.dimension, len(nodes)))
-            vectors[axis] = sign * (outward[nodes] + mirrored) * ahead[nodes]
-            inward[nodes] += mirrored
-            outward[nodes] = 0.0
-            points = grid.coordinates(self._indices[:, nodes])
-            name = side if sides[side] is Side.REFLECTING else None
-            fluxes.append(Flux(name, self._rows[nodes], points, vectors))
-        direction = tuple(int(k == axis) for k in range(grid.dimension))
-        lines = Lines(direction, grid.strides[axis], self._rows, forward, backward, added)
-        return Part(fluxes=tuple(fluxes), lines=lines)

@@ -12,7 +12,7 @@ from ..._chain.hamiltonian import FORBIDDEN
 from ..._linalg.team import Team
 from ..._planning.plan import Plan
 from .players import Players
-from .search import STEP
+from .search import GLANCE, STEP
 
 STEPS_BETWEEN_SCANS = 16
 # A gain below this share of the Hamiltonian's terms is not sought: in a step, and for the record.
@@ -40,10 +40,10 @@ class Searcher:
     def arrays(self) -> dict[str, Floats]:
         return {f"search/{k}": row for k, row in enumerate(self.players.state)}
 
-    def best_policy(self, values: Floats, t: float) -> Floats:
-        """The controls that are best for these values, more exactly than a step needs them."""
+    def best_policy(self, values: Floats, t: float, exactly: bool = True) -> Floats:
+        """The controls that are best for these values; `exactly` is more than a step needs."""
         held = self.players.state.copy()
-        self.improve(values, t, STEP, exactly=True)
+        self.improve(values, t, STEP if exactly else GLANCE, exactly=exactly)
         numbers, self.players.state[:] = self.players.numbers(), held
         return numbers
 

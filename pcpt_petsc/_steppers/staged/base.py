@@ -59,7 +59,7 @@ class StagedStepper(OneMeshStepper):
         middle = step.time + step.size / 2
         if self._searcher:
             age = step.since_date
-            effort = SCAN if age % STEPS_BETWEEN_SCANS == 0 else GLANCE if age % 2 else STEP
+            effort = SCAN if age % STEPS_BETWEEN_SCANS == 0 else GLANCE if age % 4 else STEP
             self._searcher.improve(self._sharpened(self.midway(step)), middle, effort)
             self._searcher.steer()
         for layer, gains in self.gains.items():
@@ -116,7 +116,9 @@ class StagedStepper(OneMeshStepper):
             gains.stage(out, 1.0, [(0.0, gains.put(layer.values, values))], {}, choices)
             layer.rates = -gains.get(out) * ~main.stopped
         if self._searcher and step.kept:
-            main.policy = self._searcher.best_policy(self._sharpened(main.values), t)
+            main.policy = self._searcher.best_policy(
+                self._sharpened(main.values), t, not step.is_glimpse
+            )
         elif self._searcher:
             main.policy = self._searcher.players.numbers()
 

@@ -90,10 +90,8 @@ def _air3d(python: str, output: Path) -> Row:
         obstacle=pcpt.Between(None, distance),
         boundary=pcpt.FarField(),
     )
-    scheme: dict[str, Any] = {"method": "direct", "stepping": "bdf2", "upwinding": "limited"}
-    ours, solution = timed(
-        lambda: pcpt.solve(problem, cells=(50, 40, 50), steps=28, grading=1, **scheme)
-    )
+    scheme: dict[str, Any] = {"method": "explicit", "upwinding": "limited"}
+    ours, solution = timed(lambda: pcpt.solve(problem, cells=(50, 40, 50), steps=1, **scheme))
     right = np.load(fine)
     near = np.abs(right) < 1  # the edge of the set is what is asked for
     values = solution.value(*solution.nodes).reshape(51, 41, 51)[..., :-1]
