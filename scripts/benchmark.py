@@ -7,7 +7,17 @@ import os
 import sys
 from pathlib import Path
 
-PARTS = ("peers", "control", "ranks", "growth", "large", "meshes")
+PARTS = (
+    "peers",
+    "heston",
+    "dimensions",
+    "planner",
+    "control",
+    "ranks",
+    "growth",
+    "large",
+    "meshes",
+)
 
 
 def main() -> None:
@@ -17,16 +27,23 @@ def main() -> None:
     parser.add_argument(
         "--peer-python", default=sys.executable, help="has scikit-fmm and hj_reachability"
     )
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare")
     args = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from studies.benchmarks import control, own_meshes, scaling
+    from studies.benchmarks import control, dimensions, own_meshes, planner, scaling
 
     args.output.mkdir(parents=True, exist_ok=True)
     if "peers" in args.only:
         from studies.benchmarks import races
 
         races.run(args.output)
+    if "heston" in args.only:
+        from studies.benchmarks import heston
+
+        heston.run()
     others = {
+        "dimensions": lambda: dimensions.run(args.release),
+        "planner": planner.run,
         "control": lambda: control.run(args.peer_python, args.output),
         "ranks": scaling.ranks,
         "growth": scaling.growth,

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 # A rank is worth waking for this much work a step.
 _NANOSECONDS_A_RANK = 200_000
 _MOST_FACTOR_BYTES = 3e9
-_KRYLOV_NANOSECONDS = 600.0
+_KRYLOV_NANOSECONDS, _REDUCTION_NANOSECONDS = 600.0, 2.5
 # Ranks over the rows divide the work by their number to this power.
 _SCALING = {"lu": 0.3, "tridiagonal": 0.3, "none": 1.0}
 
@@ -150,7 +150,8 @@ class Cost:
     def step_nanoseconds(self, groups: int = 1, row_ranks: int = 1) -> float:
         size, step = self.size, self._share(groups)
         scaling = 0.0 if size.dimension == 1 else _SCALING.get(size.solver, 0.8)
-        return size.layers * (step.overhead + size.nodes * step.work / row_ranks**scaling)
+        work = step.work + _REDUCTION_NANOSECONDS * size.stages * (groups > 1)
+        return size.layers * (step.overhead + size.nodes * work / row_ranks**scaling)
 
     def layout(self, forced: str | None, ranks: int, most_groups: int) -> tuple[int, int]:
         """Groups over the controls, and ranks over the rows in each group."""

@@ -131,7 +131,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
         layers=(1 + len(request.carry)) * len(problem._parts),
         frames=timeline.frames if timeline else 1,
         correlated=mesh.dimension > 1 and probe.is_correlated(mesh),
-        stages=10.0,
+        stages=10.0 if method.keyword == "explicit" else 1.0,
         repeats=method.is_staged
         and mesh.size * len(controls) > 1e5
         and not spaces

@@ -374,7 +374,7 @@ class Schedule:
 
     def seconds_of(self, cost: costs.Cost, done: Statistics) -> float:
         """What a solve has cost, by the model, which takes a step for three policy iterations."""
-        cost = replace(cost, size=replace(cost.size, stages=done.stages / done.steps))
+        cost = replace(cost, size=replace(cost.size, stages=done.stages / done.steps or 1.0))
         return self._seconds(cost, max(done.steps, done.policy_iterations / 3))
 
     def _seconds(self, cost: costs.Cost, steps: float) -> float:

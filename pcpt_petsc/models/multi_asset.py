@@ -1,4 +1,4 @@
-"""Options on two to four assets whose volatilities and correlation are uncertain."""
+"""Options on two to five assets whose volatilities and correlation are uncertain."""
 
 from __future__ import annotations
 
@@ -53,8 +53,8 @@ def multi_asset(
         exercise: "european", "american", or the dates of a Bermudan option.
         domain: A Box or mesh of prices. Default: wide around `spots`, and even in log price.
     """
-    if np.ndim(spots) != 1 or not 2 <= len(spots) <= 4:
-        raise pcpt.ProblemError(f"spots lists the prices of 2 to 4 assets, not {spots!r}.")
+    if np.ndim(spots) != 1 or not 2 <= len(spots) <= 5:
+        raise pcpt.ProblemError(f"spots lists the prices of 2 to 5 assets, not {spots!r}.")
     d, middle = len(spots), np.array([positive("A spot", spot) for spot in spots])
     interest = Curve("rate", rate, positive("expiry", expiry))
     pairs = zip(_each("sigma_min", sigma_min, d), _each("sigma_max", sigma_max, d), strict=True)

@@ -81,7 +81,7 @@ def test_the_script_on_two_ranks_prints_and_writes_once(prices, mpirun, tmp_path
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--spots 40", "2 to 4 assets"),
+        ("--spots 40", "2 to 5 assets"),
         ("--sigma-min 0.6", "lowest first"),
         ("--sigma-max 0.5 0.5 0.5", "one an asset"),
         ("--correlation 0.1 0.2 0.3", "a number or a pair"),

@@ -238,7 +238,7 @@ def test_escape_from_a_cube_through_its_lid_against_a_current():
         (american, PUT | {"exercise": "bermudan"}, "list of dates"),
         (american, PUT | {"dividends": (0.1, 2.0)}, "is a pair"),
         (heston, HESTON | {"rho": (-2, 0)}, "rho must be from -1 to 1"),
-        (multi_asset, MAX_CALL | {"spots": [40]}, "2 to 4"),
+        (multi_asset, MAX_CALL | {"spots": [40]}, "2 to 5"),
         (multi_asset, MAX_CALL | {"sigma_max": (0.5,) * 3}, "one an asset"),
         (multi_asset, MAX_CALL | {"shape": "butterfly"}, "two different strikes"),
         (multi_asset, MAX_CALL | {"spots": (40,) * 3, "correlation": -0.6}, "from -0.5 to 1"),

@@ -24,7 +24,7 @@ from ..output import note, save_figure, say, say_json
 from .report import BOUNDS, as_json, as_text, draw
 
 HELP = (
-    "The lower and upper price of an option on 2 to 4 assets, when their volatilities and "
+    "The lower and upper price of an option on 2 to 5 assets, when their volatilities and "
     "correlation are only known to lie in ranges. Without flags: a call on the greater of two."
 )
 
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "market (rates and volatilities as fractions a year)"
     ).add_argument
     for flag, kind, default, meaning in (
-        ("--spots", arguments.positive, [40.0, 40.0], "the prices now, of 2 to 4 assets"),
+        ("--spots", arguments.positive, [40.0, 40.0], "the prices now, of 2 to 5 assets"),
         ("--sigma-min", arguments.non_negative, [0.3], "the least volatility, or one an asset"),
         ("--sigma-max", arguments.non_negative, [0.5], "the greatest volatility, or one an asset"),
         ("--correlation", arguments.correlation, [0.3, 0.5], "of every pair: known, or its range"),
@@ -139,8 +139,8 @@ def _size(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _terms(args: argparse.Namespace) -> dict[str, Any]:
-    if not 2 <= len(args.spots) <= 4:
-        raise ProblemError(f"--spots takes the prices of 2 to 4 assets, not {len(args.spots)}.")
+    if not 2 <= len(args.spots) <= 5:
+        raise ProblemError(f"--spots takes the prices of 2 to 5 assets, not {len(args.spots)}.")
     terms = {name: getattr(args, name) for name in ("payoff", "shape", "spots", "expiry", "rate")}
     for name in ("strike", "sigma_min", "sigma_max", "correlation"):
         numbers = getattr(args, name) or _usual_strikes(args)

@@ -43,7 +43,7 @@ def _races() -> Iterator[Race]:
         scipy_peers.policy_iteration, lambda s: abs(s - 100), [(0.3, 0.03), (0.3, 0.05)], 1
     )
     case = replace(cases["Two-rate straddle, upper"], tol=1e-5)
-    yield Race(case, scipy, peer, [(2000, 100), (2000, 200), (2000, 400)], 5, 25)
+    yield Race(case, scipy, peer, [(2000, 100), (2000, 200), (2000, 400)], 3, 25)
     grids = [(250, 500), (200, 800), (150, 1200)]
     yield Race(cases["American put"], "QuantLib", quantlib_peers.american_put, grids, 3)
     problem = workloads.call_on_max(2, [(0.5, 0.5, 0.3)])

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
+
+from pcpt_petsc._linalg.blocks import block_counts
 
 from .timing import SCRIPTS, child, print_table, timed, workload
 
@@ -12,58 +17,62 @@ from .timing import SCRIPTS, child, print_table, timed, workload
 _LATENCY, _BANDWIDTH = 2e-6, 10e9
 
 
-def _fastest(layouts: dict[str, int], size: dict[str, int]) -> dict[str, dict[str, Any]]:
-    """The best of four runs of each layout, in turns, since a machine's speed drifts."""
-    rounds = [
-        {k: workload("assets", n, layout=k, **size) for k, n in layouts.items()} for _ in range(4)
-    ]
-    return {k: min((runs[k] for runs in rounds), key=lambda run: run["total"]) for k in layouts}
+_METHODS = {"split": {"solver": "split"}, "explicit": {"method": "explicit", "stepping": "rk"}}
+# What packing a halo costs a value, and Python a neighbour.
+_PACKING, _A_NEIGHBOUR = 4e-9, 12e-6
+
+
+def _solving(run: dict[str, Any]) -> float:
+    return run["set-up"] + run["steps"] + run["output"]
+
+
+def _halves(layout: str, size: dict[str, Any]) -> float:
+    """The slower of two independent processes that start together."""
+    given = {"layout": layout, "begin": time.time() + 2.5, **size}
+    with ThreadPoolExecutor(2) as pool:
+        return max(pool.map(lambda _: _solving(workload("half", **given)), range(2)))
 
 
 def _on_two_ranks(rates: list[float]) -> Iterator[tuple[Any, ...]]:
-    for name, size in (
-        ("513², 128 steps", {"dimension": 2, "cells": 512, "steps": 128}),
-        ("65³, 64 steps", {"dimension": 3, "cells": 64, "steps": 64}),
+    """The best of two runs of each, in turns, since a machine's speed drifts."""
+    for (d, cells, steps), (name, method) in itertools.product(
+        ((2, 512, 64), (3, 64, 48)), _METHODS.items()
     ):
-        runs = _fastest({"serial": 1, "controls": 2, "rows": 2}, size)
-        alone = runs["serial"]
-        rates.append(
-            alone["steps"] / (8 * size["steps"] * (size["cells"] + 1) ** size["dimension"])
-        )
-        for layout, target in (("controls", 1.8), ("rows", 1.5)):
-            both = runs[layout]
-            ratio = alone["total"] / both["total"]
-            memory = f"{alone['MB']:.0f} → {both['MB']:.0f}"
+        size = {"dimension": d, "cells": cells, "steps": steps, **method}
+        alone = workload("assets", **size)
+        rates += [alone["steps"] / alone["stages"] / (cells + 1) ** d] if alone["stages"] else []
+        for layout in ("rows", "controls"):
+            rounds = [
+                (_solving(workload("assets", 2, layout=layout, **size)), _halves(layout, size))
+                for _ in range(2)
+            ]
+            both, halves = map(min, zip(*rounds, strict=True))
             yield (
-                f"{name}, over {layout}",
-                alone["total"],
-                both["total"],
-                ratio,
-                target,
-                "yes" if ratio >= target else "**no**",
-                memory,
+                f"{cells + 1}^{d}, {name}, over {layout}",
+                _solving(alone),
+                both,
+                halves,
+                f"{halves / both:.0%}",
             )
 
 
-def _modelled(rate: float, ranks: int, controls: int, side: int = 257) -> tuple[float, float]:
-    """Speed-ups of a 3D step over controls and over rows, from its bytes and messages."""
-    nodes, rounds = side**3, math.log2(ranks)
-    work, checks = rate * nodes * controls, 3 * rounds * _LATENCY
-    groups = min(ranks, controls)
-    allreduce = 2 * math.log2(groups) * _LATENCY + 2 * 8 * nodes / _BANDWIDTH
-    over_controls = work / controls * math.ceil(controls / groups) + allreduce + checks
-    # Half of the six directions cross ranks; each is a pipeline of the controls, there and back.
-    slabs = min(ranks, side)
-    slab = work / side * math.ceil(side / slabs)
-    slots = controls + slabs - 1
-    messages = 3 * 2 * slots * (_LATENCY + 8 * side**2 / _BANDWIDTH)
-    over_rows = slab / 2 * (1 + slots / controls) + messages + controls * checks
-    return work / over_controls, work / over_rows
+def _modelled(rate: float, ranks: int, side: int = 513) -> tuple[Any, ...]:
+    """One explicit stage in 3D, on the largest of the blocks that the solver would cut."""
+    counts = block_counts([side] * 3, ranks)
+    block = [math.ceil(side / count) for count in counts]
+    around = [min(count, 3) for count in counts]
+    halo = math.prod(n + k - 1 for n, k in zip(block, around, strict=True)) - math.prod(block)
+    sending = (math.prod(around) - 1) * (_LATENCY + _A_NEIGHBOUR) + halo * (
+        _PACKING + 8 / _BANDWIDTH
+    )
+    stage = rate * math.prod(block) + sending + 4 * math.log2(ranks) * _LATENCY
+    speed_up = rate * side**3 / stage
+    return ranks, " × ".join(map(str, counts)), speed_up, f"{speed_up / ranks:.0%}"
 
 
 def ranks() -> None:
     rates: list[float] = []
-    header = ["8 controls", "1 rank, s", "2 ranks, s", "Ratio", "Target", "Met", "MB a rank"]
+    header = ["8 controls", "1 rank, s", "2 ranks, s", "2 halves apart, s", "Efficiency"]
     print_table(header, _on_two_ranks(rates))
 
     # Start-up is the same command on the smallest grid.
@@ -77,10 +86,8 @@ def ranks() -> None:
         )
         rows.append((count, whole, start, whole - start))
     print_table(["Ranks for `scripts/uvm.py`", "In all, s", "Start-up, s", "The rest, s"], rows)
-    print_table(
-        ["Model: ranks", "Controls", "Speed-up over controls", "Speed-up over rows"],
-        ((n, j, *_modelled(rates[-1], n, j)) for j in (8, 512) for n in (8, 64, 512)),
-    )
+    header = ["Model: ranks", "Blocks", "Speed-up", "Efficiency"]
+    print_table(header, (_modelled(rates[-1], count) for count in (8, 64, 512)))
 
 
 def _measured(runs: list[tuple[str, str, dict[str, Any]]]) -> Iterator[tuple[Any, ...]]:

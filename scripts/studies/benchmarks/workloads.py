@@ -13,6 +13,8 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.multi_asset import multi_asset
+from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
 
 CORNERS = list(itertools.product((0.3, 0.5), repeat=3))
 
@@ -55,6 +57,56 @@ def assets(dimension: int, count: int = 8, **settings: Any) -> pcpt.Solution:
     return pcpt.solve(call_on_max(dimension, controls), **settings)
 
 
+def half(dimension: int, cells: int, layout: str, begin: float, **settings: Any) -> pcpt.Solution:
+    """What one of two ranks would hold, begun at a given time."""
+    time.sleep(max(begin - time.time(), 0))
+    if layout == "controls":
+        return assets(dimension, 4, cells=cells, **settings)
+    box = pcpt.Box([10] * dimension, [40] + [160] * (dimension - 1))
+    sizes = [cells // 2] + [cells] * (dimension - 1)
+    return pcpt.solve(call_on_max(dimension, domain=box), cells=sizes, **settings)
+
+
+def _call_spread(prices: Any) -> Any:
+    return np.clip(prices - 90, 0, 20)
+
+
+def call_spread(least: float, most: float, bound: str) -> float:
+    """On one asset whose variance lies between these."""
+    problem = uncertain_volatility(
+        payoff=_call_spread, expiry=1, rate=0, sigma=(least**0.5, most**0.5), bound=bound
+    )
+    return pcpt.solve(problem, tol=1e-5, at=100).value(100)
+
+
+def geometric_mean(dimension: int, tol: float) -> pcpt.Solution:
+    problem = multi_asset(
+        payoff="geometric",
+        shape="call-spread",
+        strike=(90, 110),
+        spots=[100] * dimension,
+        expiry=1,
+        rate=0,
+        sigma_min=0.1,
+        sigma_max=0.2,
+    )
+    return pcpt.solve(problem, tol=tol, at=[100] * dimension)
+
+
+def geometric_mean_on_a_line(d: int) -> float:
+    """The mean is itself a price, whose variance and drift go as q = Σ σ²."""
+    problem = pcpt.Problem(
+        domain=pcpt.Box([20], [500]),
+        horizon=1,
+        controls=[0.01 * d, 0.04 * d],
+        sense="max",
+        covariance=lambda x, q: q / d**2 * x[0] ** 2,
+        drift=lambda x, q: q * (1 - d) / (2 * d**2) * x[0],
+        terminal=lambda x: _call_spread(x[0]),
+    )
+    return pcpt.solve(problem, tol=1e-5, at=100).value(100)
+
+
 def line(**settings: Any) -> pcpt.Solution:
     return pcpt.solve(mean_variance(100.0), **settings)
 
@@ -85,10 +137,23 @@ def repeated(solves: int) -> pcpt.Solution:
 if __name__ == "__main__":
     line(cells=4, steps=1, controls=40)  # starts PETSc and loads the kernels
     start = time.perf_counter()
-    statistics = globals()[sys.argv[1]](**json.loads(sys.argv[2])).statistics
+    solution = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
     seconds = time.perf_counter() - start
     # Unlike getrusage's, this peak is not inherited from the parent process.
     status = Path("/proc/self/status").read_text()
     megabytes = int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    value = (
+        solution.value(*[100] * len(solution.nodes)) if sys.argv[1] == "geometric_mean" else None
+    )
     if pcpt.is_first_rank():
-        print(json.dumps({"total": seconds, "MB": megabytes, **statistics.seconds}))
+        print(
+            json.dumps(
+                {
+                    "total": seconds,
+                    "MB": megabytes,
+                    "value": value,
+                    "stages": solution.statistics.stages,
+                    **solution.statistics.seconds,
+                }
+            )
+        )
