@@ -12,6 +12,7 @@ from .._arrays import Floats, Ints, Mask
 from .._errors import ProblemError, format_point, warn
 from .._problem.controls import numeric_controls
 from .._problem.domain import wrapped
+from .._problem.policies import Pointwise
 from .._stencils.sampling import derivatives, nearest_nodes, sample, sample_policy, transfer_weights
 from .destinations import destinations
 from .files import read_record, write_record
@@ -76,7 +77,9 @@ class Solution(Record):
             values = sample_policy(self._history.mesh, searched, points)
             if not isinstance(self.controls[0], tuple):
                 return _shaped(values[0], shape)
-            return values.T.reshape(*shape, -1) if shape else tuple(values[:, 0].tolist())
+            if shape:
+                return values.T.reshape(*shape, -1)
+            return Pointwise(values, self.controls[0]).single(0)
         choices, shape = self._nearest(x, self._frame(t).choices)
         if not shape:
             return self.controls[choices[0]]

@@ -267,3 +267,17 @@ def test_a_value_that_grows_with_an_unbounded_control_is_refused():
     problem = static_game(Interval(0, math.inf), lambda x, q: -np.log1p(q))
     with pytest.raises(pcpt.ToleranceError, match="may be infinite. Bound the control"):
         pcpt.solve(problem, tol=1e-3, at=0.5)
+
+
+def test_a_game_whose_inner_player_has_several_controls():
+    problem = pcpt.Problem(
+        domain=pcpt.Box([0], [1]),
+        horizon=math.inf,
+        controls=pcpt.Game(pcpt.Interval(0, 1), pcpt.ControlBox([0, 0], [1, 1])),
+        sense="max",
+        discount=lambda x, q: 1 + 0 * q[1][1],
+        reward=lambda x, q: 1 - (q[0] - 0.3) ** 2 + (q[1][0] - 0.4) ** 2 + (q[1][1] - 0.6) ** 2,
+    )
+    solution = pcpt.solve(problem, tol=1e-3, at=0.5)
+    outer, inner = solution.policy(0.5)
+    assert (solution.value(0.5), outer, *inner) == pytest.approx((1, 0.3, 0.4, 0.6), abs=1e-2)
