@@ -55,6 +55,16 @@ def early_exercise(
     return None, [pcpt.Exercise(date, pays) for date in early]
 
 
+def listed_dates(name: str, given: Any, expiry: float) -> list[float] | None:
+    """The dates in order, or None for "continuous"."""
+    if isinstance(given, str) and given == "continuous":
+        return None
+    if isinstance(given, str) or not isinstance(given, Iterable) or not (dates := list(given)):
+        raise pcpt.ProblemError(f'{name} is "continuous" or a list of dates, not {given!r}.')
+    checked = (number(f"A date in {name}", date, 0.0, expiry * (1 + 1e-12)) for date in dates)
+    return sorted({date if date < expiry * (1 - 1e-12) else expiry for date in checked})
+
+
 def price_drops(dividends: Iterable[Any], expiry: float) -> tuple[list[pcpt.Jump], float]:
     """The events of cash dividends, and the sum that they pay. Those after the expiry are left
     out."""

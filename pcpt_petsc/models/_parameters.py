@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import pcpt_petsc as pcpt
@@ -24,6 +24,12 @@ def positive(name: str, given: Any) -> float:
     if number(name, given) <= 0:
         raise pcpt.ProblemError(f"{name} must be above 0, not {given}.")
     return float(given)
+
+
+def count(name: str, given: Any, most: int) -> int:
+    if not isinstance(given, Integral) or not 1 <= int(given) <= most:
+        raise pcpt.ProblemError(f"{name} must be a whole number from 1 to {most}, not {given!r}.")
+    return int(given)
 
 
 def ends(
