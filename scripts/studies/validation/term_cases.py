@@ -11,6 +11,11 @@ import numpy as np
 from scipy import stats
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.exchange_rate import exchange_rate as central_bank
+from pcpt_petsc.models.jump_diffusion import KouJumps, MertonJumps, jump_diffusion
+from pcpt_petsc.models.optimal_dividends import optimal_dividends
+from pcpt_petsc.models.regime_switching import Regime, regime_switching
+from pcpt_petsc.models.withdrawal_guarantee import withdrawal_guarantee as annuity
 
 from .case import Case
 
@@ -37,44 +42,41 @@ KOU = (
 )
 
 
+PUT: dict[str, Any] = {"payoff": "put", "strike": 100, "expiry": 0.25, "rate": 0.05, "sigma": 0.15}
+CRASHES = MertonJumps(intensity=0.1, mean=-0.9, deviation=0.45)
+LEAPS = KouJumps(intensity=0.1, up_chance=0.3445, up_mean=1 / 3.0465, down_mean=1 / 3.0775)
+BANK = {"sigma": 0.3, "discount": 0.02, "fixed_cost": 0.1, "proportional_cost": 1.0}
+BANK |= {"effect": 0.25, "widest_spread": 0.07, "spread_cost": 3.0}
+ANNUITY: dict[str, Any] = {"premium": 100, "years": 10, "rate": 0.05, "sigma": 0.2, "penalty": 0.1}
+
+
 def _jumps() -> Iterator[Case]:
     for name, jumps, european, american in (
-        ("Merton's", [MERTON], 3.149025739, 3.241253),
-        ("Kou's", KOU, 2.731258899, 2.807879),
+        ("Merton's", CRASHES, 3.149025739, 3.241253),
+        ("Kou's", LEAPS, 2.731258899, 2.807879),
     ):
-        put = jumping_put(*jumps)
+        put = jump_diffusion(**PUT, jumps=jumps)
         yield Case(f"Put under {name} jumps", put, (100.0,), 1e-4, european, 1e-9, "computed")
-        early = replace(put, obstacle=put.terminal, stopping="max")
+        early = jump_diffusion(**PUT, jumps=jumps, exercise="american")
         yield Case(
             f"The same, American ({name})", early, (100.0,), 1e-4, american, 4e-6, "computed"
         )
-    for sense, value in (("min", 2.265963), ("max", 4.812570)):
-        butterfly = jumping_put(
-            MERTON,
-            controls=[0.15, 0.25],
-            sense=sense,
-            volatility=lambda x, q: q * x[0],
-            terminal=lambda x: np.maximum(10 - abs(x[0] - 100), 0),
-        )
+    fly = PUT | {"payoff": lambda s: np.maximum(10 - abs(s - 100), 0), "sigma": (0.15, 0.25)}
+    for bound, value in (("lower", 2.265963), ("upper", 4.812570)):
+        butterfly = jump_diffusion(**fly, jumps=CRASHES, bound=bound)
         yield Case(
-            f"Butterfly with jumps, {sense}", butterfly, (100.0,), 1e-4, value, 5e-6, "computed"
+            f"Butterfly with jumps, {bound}", butterfly, (100.0,), 1e-4, value, 5e-6, "computed"
         )
 
 
 def regime_put() -> pcpt.Problem:
-    def payoff(x: Any) -> Any:
-        return np.maximum(9 - x[0], 0)
-
-    return pcpt.Problem(
-        domain=pcpt.Box([0], [600]),
-        horizon=1,
-        regimes=pcpt.Markov([(0.1, 0.8), (0.05, 0.3)], [[0, 6], [9, 0]]),
-        volatility=lambda x, regime: regime[1] * x[0],
-        drift=lambda x, regime: regime[0] * x[0],
-        discount=lambda x, regime: regime[0],
-        terminal=payoff,
-        obstacle=payoff,
-        stopping="max",
+    return regime_switching(
+        payoff="put",
+        strike=9,
+        expiry=1,
+        regimes=[Regime(rate=0.1, sigma=0.8), Regime(rate=0.05, sigma=0.3)],
+        transitions=[[0, 6], [9, 0]],
+        exercise="american",
     )
 
 
@@ -151,7 +153,7 @@ def withdrawal_guarantee() -> pcpt.Problem:
         terminal=lambda x: np.maximum(x[0], cash(x[1])),
         events=[
             pcpt.Decision(year, after, lambda x, share: cash(share * x[1]), pcpt.Interval(0, 1))
-            for year in range(1, 11)
+            for year in range(1, 10)
         ],
     )
 
@@ -167,17 +169,26 @@ def term_cases() -> Iterator[Case]:
         (np.array([0.5, 1, 2, 5]),),
         np.array([1.66567338, 2.7417669, 4.10275281, 7.13060706]),
     )
-    yield Case("Dividends", dividends(), at, 1e-5, values, 1e-8, "closed form")
+    firm = optimal_dividends(income=0.5, sigma=1, discount=0.1)
+    yield Case("Dividends", firm, at, 1e-5, values, 1e-8, "closed form")
     yield Case(
-        "Impulses for ever", exchange_rate(math.inf), (0.0,), 1e-4, -9.90320153, 1e-8, "computed"
+        "Impulses for ever", central_bank(**BANK), (0.0,), 1e-4, -9.90320153, 1e-8, "computed"
     )
-    yield Case("Impulses to T = 10", exchange_rate(10), (0.0,), 1e-4, -1.59704, 1e-5, "computed")
+    yield Case(
+        "Impulses to T = 10",
+        central_bank(**BANK, horizon=10),
+        (0.0,),
+        1e-4,
+        -1.59704,
+        1e-5,
+        "computed",
+    )
     yield Case("Average cost", regulated_average(), (0.0,), 1e-5, 1.74851252, 1e-8, "closed form")
     yield Case(
         "Withdrawal guarantee",
-        withdrawal_guarantee(),
+        annuity(**ANNUITY),
         (100.0, 100.0),
-        5e-2,
+        2e-2,
         107.517,
         5e-4,
         "computed",
