@@ -24,12 +24,16 @@ def is_always_factorised(dimension: int, nodes: int) -> bool:
     return dimension == 1 or nodes < 1500
 
 
-def unsplit_solver(dimension: int, nodes: int, controls: int, solves: float, reach: float) -> str:
-    """LU if its factors fit and serve enough `solves`. A stencil's `reach` fills them in."""
+def unsplit_solver(
+    dimension: int, nodes: int, controls: int, solves: float, reach: float, has_step: bool = True
+) -> str:
+    """LU if its factors fit and serve enough `solves`. A stencil's `reach` fills them in.
+    Without a time step a Krylov solver is never the quicker, once the factors are there."""
     if is_always_factorised(dimension, nodes):
         return "lu"
     fits = _factor_bytes(dimension, nodes) * reach**2 * nodes * controls < _MOST_FACTOR_BYTES
-    pays = 10 * reach**3 * math.sqrt(nodes) < _KRYLOV_NANOSECONDS * solves
+    each = _factor_bytes(dimension, nodes) / 14 * reach**1.5 * has_step
+    pays = 10 * reach**3 * math.sqrt(nodes) / solves + each < _KRYLOV_NANOSECONDS
     return "lu" if dimension == 2 and fits and pays else "krylov"
 
 

@@ -45,7 +45,9 @@ def choose_solver(
             reused = steps and not probe.data.operator_varies
             solves = timeline.count if reused and request.grading == 1 else 1
         held = controls if steps else 1
-        solver = costs.unsplit_solver(mesh.dimension, mesh.size, held, solves, probe.reach(mesh))
+        solver = costs.unsplit_solver(
+            mesh.dimension, mesh.size, held, solves, probe.reach(mesh), bool(timeline)
+        )
     on_grids = SPLIT in method.solves and not any(isinstance(m, Mesh) for m in meshes[1:])
     if solver == "split" and not on_grids:
         raise ProblemError('solver="split" is for timestepping by "pcpt" on a Box.')

@@ -16,17 +16,21 @@ def test_the_manuals_table_is_the_planners():
     table = re.search(r"\| Method \| Asked for by.*?\n\n", page, re.DOTALL).group()
     rows = [[c.strip() for c in line.split("|")[1:-1]] for line in table.splitlines()[2:-1]]
     assert [row[0].lower() for row in rows] == [m.title.lower() for m in methods.METHODS]
+    said = re.search(r"also takes (.*?)\. All", " ".join(page.split()))[1]
+    usual = set(re.split(", | and ", said.replace("`", "")))
     for method, (_, asked, name, order, monotone, takes) in zip(methods.METHODS, rows, strict=True):
         assert f'method="{method.keyword}"' in asked or not method.keyword
         assert (name.strip("`"), int(order or 0)) == (method.name, method.order)
         assert (monotone == "yes") == method.monotone
-        assert set(takes.replace("`", "").split(", ")) == method.solves
+        own, _, lacks = takes.replace("`", "").partition("; not ")
+        assert usual - {*lacks.split(", ")} | {*own.split(", ")} == method.solves
 
 
 PROBLEMS = {"plain": log_butterfly(), "game": game(), "regimes": power_plant()}
 KEYWORDS = [
     {},
     {"stepping": "bdf2"},
+    {"stepping": "rk"},
     {"switching_cost": 0.1},
     {"solver": "split"},
     {"carry": {"one": pcpt.Quantity(discount=1.0, reward=1.0, boundary=pcpt.Dirichlet())}},
@@ -41,7 +45,8 @@ def test_a_combination_is_solved_or_refused_with_a_cure(name, stationary):
         problem = replace(problem, horizon=math.inf, discount=1.0)
     outcomes = set()
     for method, (first, second) in itertools.product(
-        [None, "pcpt", "direct"], itertools.combinations_with_replacement(KEYWORDS, 2)
+        [None, "pcpt", "direct", "explicit", "adi"],
+        itertools.combinations_with_replacement(KEYWORDS, 2),
     ):
         size = {"cells": 8, "steps": 2, **first, **second}
         try:
@@ -68,7 +73,7 @@ def test_a_combination_is_solved_or_refused_with_a_cure(name, stationary):
         (
             replace(manufactured(pcpt.Box([0, 0], [1, 1]), 0.5)[0], reward=0),
             {"tol": 0.1, "at": (0.5, 0.5)},
-            "splitting by direction",
+            "ADI, which the cost model puts",
         ),
     ],
 )

@@ -42,20 +42,25 @@ class Convolution:
         span, moves = np.ptp(even), np.log(sizes) if scales else sizes
         if axis not in grid.periodic:  # further than this, every point is beyond the side
             moves = np.clip(moves, _LOG_OF_NOTHING * self._held - span, span)
-        cells = len(nodes) * (4 if grid.dimension == 1 else 2)
-        gap = span / cells
+        # Tied to the finest cell, the lattice stays as it is when a cut is moved.
+        gaps = np.diff(even)
+        finest = int((gaps < (1 + 1e-9) * gaps.min()).argmax())
+        most = len(nodes) * (24 if grid.dimension == 1 else 4)
+        gap = gaps[finest] * 2 ** max(math.ceil(math.log2(span / gaps[finest] / most)), 0)
+        origin = even[finest] - gap * math.ceil((even[finest] - even[0]) / gap)
+        cells = math.ceil((even[-1] - origin) / gap)
         below = np.floor(moves / gap)
         first, share = int(below.min()), moves / gap - below
         places = (below - first).astype(np.intp)
         weights = np.bincount(
             np.append(places, places + 1), np.append(chances * (1 - share), chances * share)
         )
-        lattice = even[0] + gap * np.arange(first, first + cells + len(weights))
+        lattice = origin + gap * np.arange(first, first + cells + len(weights))
         x = np.exp(lattice) if scales else lattice
         if axis in grid.periodic:
             x = nodes[0] + (x - nodes[0]) % (nodes[-1] - nodes[0])
         self._out = Windows(Grid([nodes]), x[None], 2).matrix()
-        self._back = Windows(Grid([even[0] + gap * np.arange(cells + 1)]), even[None], 2).matrix()
+        self._back = Windows(Grid([origin + gap * np.arange(cells + 1)]), even[None], 2).matrix()
         self._length = fft.next_fast_len(len(lattice), real=True)
         self._spectrum = fft.rfft(weights, self._length)[:, None]
 

@@ -32,18 +32,15 @@ class SearchIteration(PolicyIteration):
         self._effort = SCAN
         # The steps that may yet go unchecked.
         self.trust = np.zeros(1)
-        self._may_trust = self._has_horizon and not (
-            self._is_game
-            or chains[0].may_stop
-            or plan.problem.impulses
-            or plan.problem.singular
-            or self.searcher.is_careful
+        self._may_trust = self._has_horizon and not (self._opposed or self.searcher.is_careful)
+        self._needs_gains = bool(
+            chains[0].may_stop or plan.problem.impulses or plan.problem.singular
         )
 
     def begin(self, since_date: int) -> None:
         scans = since_date % STEPS_BETWEEN_SCANS == 0 if self._has_horizon else self.thorough
         self._effort = SCAN if scans else STEP if self._has_horizon else LOOK
-        self.trust *= not scans
+        self.trust[:] = max(self.trust[0] - 1, 0) * (not scans)
 
     def _choose(self, guess: Floats, size: float, t: float) -> None:
         self._guess, self._checks = guess.copy(), 0
@@ -57,8 +54,8 @@ class SearchIteration(PolicyIteration):
         if not self._may_trust:
             return self._search(values, size, t, noise, by_maximiser, first=False)
         if self.trust[0]:
-            self.trust -= 1
-            return values, np.zeros(len(values), dtype=bool)
+            gains = self._candidates.gains(values)[:, 0].copy() if self._needs_gains else values
+            return gains, np.zeros(len(values), dtype=bool)
         # The policy that suits the guess mostly loses far less than the step's own error.
         noise, self._checks = (
             noise + _OF_STEP_ERROR * np.abs(values - self._guess),
@@ -66,7 +63,7 @@ class SearchIteration(PolicyIteration):
         )
         gains, moves = self._search(values, size, t, noise, by_maximiser, first=False)
         if self._checks == 1 and not self._team.largest(moves.any()):
-            self.trust[0] = _TRUSTED_STEPS
+            self.trust[0] = _TRUSTED_STEPS + 1
         return gains, moves
 
     def _search(

@@ -68,15 +68,16 @@ def _rows() -> Iterator[tuple[Any, ...]]:
     for case in {c.name: c for c in (*reference_cases().values(), *control_cases())}.values():
         if getattr(case.problem, "horizon", 1) < math.inf:
             yield _compared(case.name, case.solve, "method", ["pcpt", "direct", "explicit", "adi"])
+    # At a given size, splitting is another scheme with another error, and so is no rival.
     sized = {
-        "A game with a turning noise of rank one": (_turning_game(), (32, 64, 128)),
-        "Two assets": (workloads.call_on_max(2), (32, 64, 128, 256)),
-        "Three assets": (workloads.call_on_max(3), (10, 16, 32)),
+        "A game with a turning noise of rank one": (_turning_game(), (32, 64)),
+        "Two assets": (workloads.call_on_max(2), (32, 64, 128)),
+        "Three assets": (workloads.call_on_max(3), (10, 16)),
     }
     for name, (problem, sizes) in sized.items():
         for cells in sizes:
-            solve = partial(pcpt.solve, problem, cells=cells, steps=64)
-            yield _compared(f"{name}, {cells} cells", solve, "solver", ["lu", "krylov", "split"])
+            solve = partial(pcpt.solve, problem, cells=cells, steps=128)
+            yield _compared(f"{name}, {cells} cells", solve, "solver", ["lu", "krylov"])
 
 
 def run() -> None:
