@@ -71,6 +71,8 @@ def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) ->
     able = [m for m in able if not any(o.keyword == m.keyword and o.order > m.order for o in able)]
     if not request.method:
         able = [method for method in able if _suits(method, probe, drifts, request.search)]
+        if narrowest(survey.in_space)[0] < math.inf:  # ADI hardly damps what is narrow on two axes
+            able = [method for method in able if method is not ADI or problem.domain.dimension == 1]
     may_split = problem.domain.dimension > 1 and probe.may_split()
     for method in able:
         filled = replace(

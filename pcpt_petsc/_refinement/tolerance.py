@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import OutOfTime, ProblemError, ToleranceError, format_point, require_number
 from .._mesh.simplices import Mesh
+from .._planning.features.sources import Role
 from .._planning.fitting import narrowest
 from .._planning.request import Request
 from .._planning.survey import Survey
@@ -110,8 +111,10 @@ def _attempt(
     levels.look_ahead(range(4 + len(schedule.known_orders) - schedule.on_mesh))
     method, limited = schedule.method, schedule.base.upwinding == "limited"
     stepped = not (method.monotone or request.stepping)
-    # A linear equation has only one solution to converge to.
-    doubted = not levels.probe.is_linear
+    # A linear equation has only one solution to converge to, but rough data may delay that.
+    features = levels.job.survey.in_space
+    rough = features.loose or Role.PAYMENT in features.pinned or narrowest(features)[0] < math.inf
+    doubted = bool(rough) or not levels.probe.is_linear
     afterwards = doubted and ((limited and not request.upwinding) or (stepped and method.is_staged))
     if afterwards or not (doubted and stepped) or agrees_in_time(levels):
         solution, findings = _refine(levels, controls)

@@ -81,6 +81,7 @@ class DirectControl(OneMeshStepper):
         )
         self._earlier = {layer: layer.values.copy() for layer in self.candidates}
         self._last_size = np.zeros(1)
+        self._chooses = len(plan.controls) > 1 or chain.may_stop or bool(self.main.moved)
 
     def prepare(self, step: Step) -> None:
         self.iteration.begin(step.since_date)
@@ -99,7 +100,7 @@ class DirectControl(OneMeshStepper):
         for layer in self.candidates:
             change = layer.values - self._earlier[layer]
             start = layer.values + weight * change
-            if ratio and step.since_date <= _LIMITED_STEPS:
+            if ratio and step.since_date <= _LIMITED_STEPS and self._chooses:
                 self._limit(start, layer, weight)
             values = layer.values + growth * change
             if self.plan.sharpened and self.plan.timeline:

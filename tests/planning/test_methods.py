@@ -73,7 +73,7 @@ def test_a_combination_is_solved_or_refused_with_a_cure(name, stationary):
         (
             replace(manufactured(pcpt.Box([0, 0], [1, 1]), 0.5)[0], reward=0),
             {"tol": 0.1, "at": (0.5, 0.5)},
-            "ADI, which the cost model puts",
+            "times below policy timestepping",
         ),
     ],
 )
