@@ -38,10 +38,13 @@ def march(stepper: Stepper, pulse: Pulse, watch: Stopwatch, shelf: Shelf) -> Kep
         if step.kept or number % _STEPS_BETWEEN_CHECKS == 0:
             for layer in stepper.every_layer():
                 layer.chain.check_finite(layer.values, step.time)
-        if number == 1:  # the horizon has no policy of its own, so it takes the last step's
+        if number == 1:  # the horizon has moves of its own, but takes the last step's policy
             first = stepper.frames()
             kept[horizon] = {
-                k: replace(first[k], values=f.values) for k, f in kept[horizon].items()
+                k: replace(
+                    first[k], values=f.values, moves=f.moves, targets=f.targets, amounts=f.amounts
+                )
+                for k, f in kept[horizon].items()
             }
         if step.events or step.after:
             stepper.pass_date(step.events, step.time, smooth)

@@ -122,3 +122,10 @@ def test_a_term_through_tol_and_a_file(name, tmp_path):
     ):
         assert loaded.error == part.error <= 4e-3
         assert loaded.destination(X, t=0.25).tolist() == part.destination(X, t=0.25).tolist()
+
+
+def test_the_horizon_keeps_its_own_moves():
+    last = pcpt.Decision(0.5, lambda x: 0 * x, -0.5)
+    solution = pcpt.solve(replace(with_terms(), events=[last]), cells=40, steps=4)
+    assert solution.acts(X, t=0.5).tolist() == (np.cos(2 * X) < 0.5).tolist()
+    assert solution.destination(X, t=0.5) == pytest.approx([0, -0.4, 0.1, 0])
