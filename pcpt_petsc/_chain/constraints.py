@@ -115,7 +115,7 @@ class Constraints:
             allowed = np.array([self.violation(q, t, every, nodes.x) == 0 for q in controls])
             self.require(allowed.any(axis=0), t)
             # A forbidden reply gives way to another reply, and a move with none to another move.
-            allowed = allowed.reshape(-1, nodes.plan.inner, nodes.count)
+            allowed = np.array(np.split(allowed, len(controls) // nodes.plan.inner))
             replies, moves = (
                 np.where(
                     each, np.arange(each.shape[-2])[:, None], each.argmax(axis=-2)[..., None, :]
