@@ -16,6 +16,7 @@ from .policies import Mixed, Pointwise, at_points
 
 ANY_LENGTH = -1
 NO_CONTROL = object()
+NO_REGIMES = " It may name `regime` only if the Problem has regimes=Markov(...)."
 _FEW_POINTS = 13
 
 
@@ -39,7 +40,7 @@ class UserFunction:
         self.name, self.given, self.shape, self._excused = name, given, shape, excused
         self._time_position: int | None = None
         self._constant: Floats | None = None
-        self.varies = self.takes_control = False
+        self.varies = self.takes_control = self.names_regime = False
         if callable(given):
             self._read_signature(controlled)
 
@@ -48,7 +49,7 @@ class UserFunction:
             parameters = _parameters(self.given)
         except (TypeError, ValueError):  # NumPy's ufuncs have no signature
             return
-        self.varies = "t" in parameters
+        self.varies, self.names_regime = "t" in parameters, "regime" in parameters
         positional = [
             p for p in parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
         ]
@@ -60,7 +61,7 @@ class UserFunction:
             form = "x, q" if controlled else "x"
             raise ProblemError(
                 f"{self.name} takes ({', '.join(parameters)}), but it must take ({form}), "
-                f"or ({form}, t) if it depends on time."
+                f"or ({form}, t) if it depends on time." + NO_REGIMES * ("regime" in parameters)
             )
         if "t" in [p.name for p in positional[: offered + 1]]:
             self._time_position = list(parameters).index("t")
@@ -86,7 +87,12 @@ class UserFunction:
             raise ProblemError(
                 f"{self.name} raised {type(error).__name__}: {error}{self.where(q, t)}. "
                 "It is given all points at once, as a read-only array x of shape (d, n)."
+                + self.advice(q)
             ) from error
+
+    def advice(self, q: Any) -> str:
+        """More to say when it has raised."""
+        return NO_REGIMES * self.names_regime
 
     def unchecked(self, x: Floats, q: Any = NO_CONTROL, t: Any = 0.0) -> Floats:
         """Values of shape (*shape, n), or (*shape, 1) where they do not depend on x."""
@@ -111,8 +117,9 @@ class UserFunction:
         values = _arranged(given, shape, count, callable(self.given))
         if values is None:
             raise ProblemError(
-                f"{self.name} gave {_describe(given)}{self.where(q, t)}. With d = {len(x)} and "
-                f"n = {count} points, it must give {_allowed(shape)}."
+                f"{self.name} gave {_describe(given)}{self.where(q, t)}. With d = "
+                f"{shape[0] if shape else len(x)} and n = {count} points, it must give "
+                f"{_allowed(shape)}."
             )
         if not callable(self.given) and values.shape[-1] == 1:
             self._constant = values

@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import ProblemError
 from .controls import Game, as_control_set, space_of
-from .functions import UserFunction
+from .functions import NO_REGIMES, UserFunction
 
 
 @dataclass(frozen=True)
@@ -55,16 +55,27 @@ def as_choices(move: Any) -> Any:
     return choices
 
 
+class _OfChoice(UserFunction):
+    """A function of (x, z)."""
+
+    def where(self, q: Any, t: Any, x: Floats | None = None, point: int = 0) -> str:
+        return super().where(q, t, x, point).replace(" for control ", " for the choice ", 1)
+
+    def advice(self, q: Any) -> str:
+        return " Its z is None, since no choices= are given." * (q is None and self.takes_control)
+
+
 class Options:
     """The data of an Impulse or a Decision. A choice is a column of `size` numbers: its place in a
     list, or its coordinates in the `space`."""
 
     def __init__(self, name: str, given: Any, d: int, sign: float) -> None:
         self.name, self._sign, self.choices = name, sign, given.choices
-        self.to = UserFunction(f"the `to` of {name}", given.to, True, (d,))
-        self.reward = UserFunction(
-            f"the reward of {name}", given.reward, True, absent=-sign * np.inf
-        )
+        self.to = _OfChoice(f"the `to` of {name}", given.to, True, (d,))
+        self.reward = _OfChoice(f"the reward of {name}", given.reward, True, absent=-sign * np.inf)
+        for function in (self.to, self.reward):
+            if function.names_regime:
+                raise ProblemError(f"{function.name} must take (x, z).{NO_REGIMES}")
         self.listed = given.choices if isinstance(given.choices, tuple) else None
         self.space = None if self.listed else space_of(given.choices)
         self.size = self.space.size if self.space else 1

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Mask
-from .._errors import ProblemError
-from .functions import NO_CONTROL, UserFunction
+from .._errors import ProblemError, format_point
+from .functions import NO_CONTROL, NO_REGIMES, UserFunction
 from .marks import Marks
 from .policies import at_points
 
@@ -36,6 +36,16 @@ class Poisson:
             object.__setattr__(self, "_law", Marks(self.marks))
 
 
+class _Destination(UserFunction):
+    """Rows of x beyond the coordinates hold a mark."""
+
+    def where(self, q: Any, t: Any, x: Floats | None = None, point: int = 0) -> str:
+        d = self.shape[0]
+        if x is None or len(x) == d:
+            return super().where(q, t, x, point)
+        return f"{super().where(q, t, x[:d], point)} for the mark z = {format_point(x[d:, point])}"
+
+
 class JumpLaw:
     """A Poisson's data as checked arrays."""
 
@@ -58,7 +68,13 @@ class JumpLaw:
         self.functions = self._rate, self.typical
 
     def _read_signature(self) -> None:
-        parameters = inspect.signature(self._given).parameters
+        try:
+            parameters = inspect.signature(self._given).parameters
+        except (TypeError, ValueError):
+            raise ProblemError(
+                f"The `to` of {self.name} does not say what it takes. Wrap it, as in "
+                "lambda x, z: np.add(x, z)."
+            ) from None
         self._names = [n for n, p in parameters.items() if p.default is p.empty or n in ("q", "t")]
         others, least = [n for n in self._names if n != "t"], 1 + bool(self.marks.size)
         self.is_controlled, self.varies = len(others) > least, "t" in parameters
@@ -69,7 +85,7 @@ class JumpLaw:
             raise ProblemError(
                 f"The `to` of {self.name} takes ({', '.join(parameters)}), but "
                 f"{'with' if self.marks.size else 'without'} marks= it must take ({form}) or "
-                f"({form}, q), and t if it depends on time."
+                f"({form}, q), and t if it depends on time." + NO_REGIMES * ("regime" in parameters)
             )
         self._keywords = {n for n, p in parameters.items() if p.kind is not p.POSITIONAL_ONLY}
 
@@ -81,7 +97,7 @@ class JumpLaw:
             (False, True): lambda x, t: call(x, None, t),
             (False, False): lambda x: call(x, None, 0.0),
         }
-        return UserFunction(name, forms[self.is_controlled, self.varies], True, shape)
+        return _Destination(name, forms[self.is_controlled, self.varies], True, shape)
 
     def _call(self, x: Floats, marks: Floats, q: Any, t: float) -> Any:
         return self.call(x, marks if self.marks.is_vector else marks[:1].ravel(), q, t)
@@ -92,10 +108,11 @@ class JumpLaw:
         keywords = {name: values.pop(name) for name in self._names if name in self._keywords}
         try:
             return self._given(*values.values(), **keywords)
-        except TypeError as error:
+        except (TypeError, ValueError) as error:
             raise ProblemError(
-                f"The `to` of {self.name} raised TypeError: {error}. It is given a mark for each "
-                "point, as an array: write np.exp(z), not math.exp(z)."
+                f"The `to` of {self.name} raised {type(error).__name__}: {error}. It is given a "
+                "mark for each point, as an array: write np.exp(z) and np.where, not math.exp(z) "
+                "and `if`." + NO_REGIMES * ("regime" in self._names)
             ) from error
 
     def rate(self, x: Floats, q: Any, t: float) -> Floats:

@@ -6,12 +6,13 @@ import dataclasses
 import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import ProblemError
+from .._errors import ProblemError, warn
 from .functions import UserFunction
 
 
@@ -43,6 +44,20 @@ class Markov:
                 "one: entry [j][k] is the rate from state j to state k."
             )
         object.__setattr__(self, "rates", [list(row) for row in rows])
+        if _holds_probabilities(self.rates):
+            warn(
+                "Markov's rates look like probabilities: each row adds up to 1, with its diagonal. "
+                "They are taken as rates in a unit of time, and the diagonal is ignored. For the "
+                "transition matrix P of a period dt, give (P − I) / dt or "
+                "scipy.linalg.logm(P) / dt."
+            )
+
+
+def _holds_probabilities(rows: list[list[Any]]) -> bool:
+    if len(rows) < 2 or not all(isinstance(entry, Real) for row in rows for entry in row):
+        return False
+    matrix = np.array(rows, dtype=float)
+    return bool(matrix.min() >= 0 and matrix.trace() > 0 and np.allclose(matrix.sum(axis=1), 1))
 
 
 def _has_length(given: Any, count: int) -> bool:

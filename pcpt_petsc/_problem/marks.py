@@ -36,6 +36,16 @@ class Marks:
             self._made[count] = values[:, chances > 0], chances[chances > 0] / chances.sum()
         return self._made[count]
 
+    def draw(self, count: int, random: np.random.Generator) -> Floats:
+        """Shape (size, count); from the law itself, and not from a rule."""
+        law = self._given
+        if hasattr(law, "rvs"):
+            return np.reshape(law.rvs(size=count, random_state=random), (count, -1)).T.astype(float)
+        if self.is_continuous:
+            return np.reshape(law.ppf(random.random(count)), (1, count))
+        values, chances = self.rule(0)
+        return values[:, random.choice(len(chances), count, p=chances)]
+
     def _rule(self, count: int) -> tuple[Floats, Floats]:
         law = self._given
         if law is None:
@@ -52,9 +62,16 @@ class Marks:
             raise ProblemError(
                 "A Poisson's marks is a frozen law of one variable with valid parameters, such as "
                 "scipy.stats.norm(0, 1); a multivariate_normal; or (values, probabilities). "
-                f"Not {law!r}."
+                f"Not {_described(law)}."
             )
         return values[None], chances
+
+
+def _described(law: Any) -> str:
+    if hasattr(law, "dist"):
+        given = [*map(repr, law.args), *(f"{k}={v!r}" for k, v in law.kwds.items())]
+        return f"{law.dist.name}({', '.join(given)})"
+    return f"{law.name} without its parameters" if hasattr(law, "freeze") else repr(law)
 
 
 def _scores(count: int, reach: float = _DEVIATIONS) -> tuple[Floats, Floats]:
