@@ -26,6 +26,7 @@ from ._problem.boundary import fixes_value
 from ._problem.problem import Problem
 from ._solution.checkpoint import Slot, Store
 from ._solution.checkpoint_file import Progress
+from ._solution.components import short_label
 from ._solution.history import History
 from ._solution.regions import marked
 from ._solution.report import Statistics
@@ -171,11 +172,12 @@ def _solution(plan: Plan, kept: Kept, statistics: Statistics, ranks: Ranks) -> S
             t: {name: shelf.put(f.at(own)) for name, f in each.items()} for t, each in kept.items()
         }
         states.append(_in_one_state(plan, frames, statistics, ranks))
+    named: Any = {"_state_names": tuple(map(short_label, plan.problem.regimes.states))}
     carried = {
-        name: dataclasses.replace(first, regimes=tuple(state.carried[name] for state in states))
+        name: dataclasses.replace(first, regimes=tuple(s.carried[name] for s in states), **named)
         for name, first in states[0].carried.items()
     }
-    return dataclasses.replace(states[0], regimes=tuple(states), carried=carried)
+    return dataclasses.replace(states[0], regimes=tuple(states), carried=carried, **named)
 
 
 def _in_one_state(plan: Plan, kept: Kept, statistics: Statistics, ranks: Ranks) -> Solution:

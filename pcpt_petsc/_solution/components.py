@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from numbers import Real
 from typing import Any
 
@@ -21,6 +22,12 @@ def policy_components(controls: tuple[Any, ...]) -> dict[str, Floats]:
     if len(columns) == 1:
         return {"policy": columns[0]}
     return {f"policy_{number}": column for number, column in enumerate(columns)}
+
+
+def short_label(given: Any) -> str:
+    """Of a control or a Markov state."""
+    text = f"{given:.6g}" if isinstance(given, float) else getattr(given, "__name__", str(given))
+    return (textwrap.wrap(" ".join(text.split()), 24) or [""])[0]
 
 
 def _flattened(control: Any) -> list[Any]:

@@ -55,6 +55,7 @@ def _pack(solution: Record, prefix: str, arrays: dict[str, Floats], meshes: list
         "notes": solution.notes,
         "gradient_error": solution.gradient_error,
         "hessian_error": solution.hessian_error,
+        "states": solution._state_names,
         "regimes": [
             _pack(part, f"{prefix}/regime/{j}", arrays, meshes)
             for j, part in enumerate(solution.regimes)
@@ -96,6 +97,7 @@ def _unpack(
         tuple(packed.get("notes", ())),
         packed.get("gradient_error"),
         packed.get("hessian_error"),
+        tuple(packed.get("states", ())),
     )
 
 

@@ -51,6 +51,10 @@ class Frame:
         return replace(self, **changed)
 
 
+# At one time: each Markov regime's name and frame.
+States = list[tuple[str, Frame]]
+
+
 @dataclass
 class History:
     mesh: Grid | Mesh
@@ -75,3 +79,5 @@ class Record:
     notes: tuple[str, ...] = ()
     gradient_error: float | None = None
     hessian_error: float | None = None
+    # With Markov regimes, the name of each of `regimes`.
+    _state_names: tuple[str, ...] = ()

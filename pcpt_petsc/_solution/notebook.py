@@ -7,16 +7,16 @@ import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from .history import Record
+from .history import Record, States
 from .plotting import plot_picture
 from .report import refinement_rows
 
 
-def as_html(solution: Record, summary: Sequence[str]) -> str:
+def as_html(solution: Record, states: States, summary: Sequence[str]) -> str:
     """A line of `summary` is a label and its text, around a colon, or else a note."""
     history, picture = solution._history, io.BytesIO()
     first = min(history.frames)
-    plot_picture(history.mesh, history.frames[first], solution.controls, first, picture)
+    plot_picture(history.mesh, states, solution.controls, first, picture)
     parts = [_table(map(_summary_row, summary))]
     if solution.refinement:
         heading, *levels = refinement_rows(solution.refinement)

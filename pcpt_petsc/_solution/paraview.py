@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -14,13 +15,17 @@ from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .archive import FilePath, replacing
 from .components import nodal_components
-from .history import History
+from .destinations import destinations
+from .history import Frame, History
 
 # A hexahedron's corners in VTK's order. The first four make a quad, and the first two a line.
 _CORNERS = np.array([(i, j, k) for k in (0, 1) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))])
 
 
-def write_paraview(history: History, controls: tuple[Any, ...], path: FilePath) -> None:
+def write_paraview(
+    history: History, controls: tuple[Any, ...], path: FilePath, states: Sequence[History]
+) -> None:
+    """`states` are the Markov regimes, whose fields are written too."""
     target = Path(path)
     if target.suffix.lower() not in (".vtu", ".pvd"):
         raise FileError(f"{path} must end in .vtu for the first time, or .pvd for all kept times.")
@@ -29,10 +34,12 @@ def write_paraview(history: History, controls: tuple[Any, ...], path: FilePath) 
             f"VTK files hold at most three dimensions, and this solution has "
             f"{history.mesh.dimension}. Use solution.save(), or solution.plot() for a slice."
         )
-    _write(history, controls, target)
+    _write(history, controls, target, states)
 
 
-def _write(history: History, controls: tuple[Any, ...], target: Path) -> None:
+def _write(
+    history: History, controls: tuple[Any, ...], target: Path, states: Sequence[History]
+) -> None:
     import meshio
 
     mesh, times = history.mesh, sorted(history.frames)
@@ -41,14 +48,10 @@ def _write(history: History, controls: tuple[Any, ...], target: Path) -> None:
     cells = [_cells(mesh)]
 
     def write_frame(t: float, path: Path) -> None:
-        frame = history.frames[t]
-        fields = {
-            "value": frame.values,
-            **nodal_components(frame, controls),
-            "control_index": frame.choices.astype(np.int32),
-            "stopped": frame.stopped.astype(np.uint8),
-            **({} if frame.voids is None else {"void": frame.voids.astype(np.int32)}),
-        }
+        fields = _fields(mesh, history.frames[t], controls)
+        for number, state in enumerate(states):
+            own = _fields(mesh, state.frames[t], controls)
+            fields |= {f"regime_{number}_{name}": field for name, field in own.items()}
         with replacing(path) as partial:
             meshio.write(partial, meshio.Mesh(points, cells, point_data=fields), file_format="vtu")
 
@@ -64,6 +67,21 @@ def _write(history: History, controls: tuple[Any, ...], target: Path) -> None:
     ElementTree.indent(index)
     with replacing(target) as partial:  # last, so that it never names a missing file
         ElementTree.ElementTree(index).write(partial, encoding="utf-8", xml_declaration=True)
+
+
+def _fields(mesh: Grid | Mesh, frame: Frame, controls: tuple[Any, ...]) -> dict[str, Any]:
+    fields = {
+        "value": frame.values,
+        **nodal_components(frame, controls),
+        "control_index": frame.choices.astype(np.int32),
+        "stopped": frame.stopped.astype(np.uint8),
+        **({} if frame.voids is None else {"void": frame.voids.astype(np.int32)}),
+    }
+    if frame.moves is not None:
+        ways, x = np.zeros((mesh.size, 3)), mesh.points()
+        ways[:, : mesh.dimension] = (destinations(mesh, frame, x) - x).T
+        fields |= {"move": frame.moves.astype(np.int32), "displacement": ways}
+    return fields
 
 
 def _cells(mesh: Grid | Mesh) -> tuple[str, Ints]:

@@ -13,6 +13,7 @@ from .._errors import ProblemError, format_point, warn
 from .._problem.controls import numeric_controls
 from .._problem.domain import wrapped
 from .._stencils.sampling import derivatives, nearest_nodes, sample, sample_policy, transfer_weights
+from .acting import acting_lines
 from .destinations import destinations
 from .files import read_record, write_record
 from .history import UNREACHABLE, WALL, Frame, Record
@@ -120,10 +121,11 @@ class Solution(Record):
         return _shaped(sample(self._history.mesh, self._frame(t).rates, points), shape)
 
     def plot(self, path: str | os.PathLike[str] | None = None, *, t: float = 0.0) -> Any:
-        """A Matplotlib figure of the value and the policy, also written to `path` if given."""
+        """A Matplotlib figure of the value, the policy and the moves in each Markov regime, also
+        written to `path` if given."""
         from .plotting import plot_solution
 
-        return plot_solution(self._history.mesh, self._frame(t), self.controls, t, path)
+        return plot_solution(self._history.mesh, self._by_state(t), self.controls, t, path)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the solution for `load`. Under MPI any ranks may call it; one is enough."""
@@ -133,7 +135,8 @@ class Solution(Record):
         """For ParaView: the first time if `path` ends in .vtu, and all kept times if in .pvd."""
         from .paraview import write_paraview
 
-        write_paraview(self._history, self.controls, path)
+        states = self.regimes if self._state_names else ()
+        write_paraview(self._history, self.controls, path, [part._history for part in states])
 
     def __repr__(self) -> str:
         error = "" if self.error is None else f", error {self.error:.1e}"
@@ -142,7 +145,7 @@ class Solution(Record):
     def _repr_html_(self) -> str:
         from .notebook import as_html
 
-        return as_html(self, self._summary())
+        return as_html(self, self._by_state(self.times[0]), self._summary())
 
     def __str__(self) -> str:
         table = [] if self.error is None else [refinement_table(self.refinement)]
@@ -162,6 +165,8 @@ class Solution(Record):
         if s.policy_iterations:
             lines.append(f"Policy iterations: {s.policy_iterations / s.steps:.1f} a step")
         lines += [f"Long-run average: {self.average:.8g}"] if self.average is not None else []
+        if self._frame(self.times[0]).moves is not None:
+            lines += acting_lines(self._history.mesh, {t: self._by_state(t) for t in self.times})
         lines += self.notes
         if self.error is None:
             return [*lines, "Error: not estimated; solve with tol= for that"]
@@ -178,6 +183,13 @@ class Solution(Record):
     def _leaves(self) -> list[Solution]:
         """The solutions of the innermost regimes; without any, itself."""
         return [leaf for part in self.regimes for leaf in part._leaves] or [self]
+
+    def _by_state(self, t: float) -> list[tuple[str, Frame]]:
+        """Each Markov regime's name and frame; without any, the one frame and no name."""
+        pairs = zip(self._state_names, self.regimes, strict=False)
+        return [(f"regime {name}", part._frame(t)) for name, part in pairs] or [
+            ("", self._frame(t))
+        ]
 
     def _sampled(self, points: Floats, t: float = 0.0) -> Floats:
         return sample(self._history.mesh, self._frame(t).values, points)
