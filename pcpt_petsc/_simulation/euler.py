@@ -7,7 +7,6 @@ step and not of its root (Gobet 2000; Lépingle 1995).
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 
@@ -16,8 +15,6 @@ import numpy as np
 from .._arrays import Floats, Mask
 from .._problem.boundary import FarField, Neumann, fixes_value
 from .._problem.domain import wrapped
-from .._problem.events import CashFlow, function_of
-from .._stencils.far_field import far_gradient
 from .paths import Dynamics, Paths
 from .sides import BoxSides, Contact, MeshSides
 
@@ -124,19 +121,9 @@ class EulerStep:
 
         cut = contact.only(np.flatnonzero(~closed))
         if cut.which.size:
-            slopes = (self._at(cut, self._far_gradient) * cut.normals).sum(axis=0)
+            slopes = (self._at(cut, self._dynamics.far_gradient) * cut.normals).sum(axis=0)
             self._reflect(cut, depth[~closed], slopes)
             paths.met_cut[paths.numbers[cut.which]] = True
-
-    def _far_gradient(self, x: Floats, q: object, t: float) -> Floats:
-        problem = self._dynamics.problem
-        shapes = [functools.partial(self._dynamics.data.terminal.full, q=q, t=problem.horizon)]
-        shapes += [
-            functools.partial(function_of(flow).full, t=flow.time)
-            for flow in problem.events
-            if isinstance(flow, CashFlow) and flow.time > t
-        ]
-        return np.sum([far_gradient(shape, x, problem.domain) for shape in shapes], axis=0)
 
 
 def _correlated(covariance: Floats, white: Floats) -> Floats:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import copy
+import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
+from .._problem.events import CashFlow, function_of
 from .._problem.functions import UserFunction
 from .._problem.policies import Mixed, Pointwise
 from .._problem.problem import Problem
 from .._problem.switching import cheapest_switches
+from .._stencils.far_field import far_gradient
+
+_RUNNING = "numbers", "x", "weights", "choices", "overshoot"
 
 
 class Paths:
@@ -34,10 +40,17 @@ class Paths:
 
     def end(self, ending: Mask) -> None:
         if ending.any():
-            left = np.flatnonzero(~ending)
-            self.numbers, self.weights = self.numbers[left], self.weights[left]
-            self.x, self.overshoot = self.x.take(left, 1), self.overshoot.take(left, 1)
-            self.choices = self.choices[left]
+            vars(self).update(vars(self.only(~ending)))
+
+    def only(self, chosen: Mask) -> Paths:
+        """Some of the paths, which pay into the same totals."""
+        some, places = copy.copy(self), np.flatnonzero(chosen)
+        vars(some).update({name: getattr(self, name).take(places, -1) for name in _RUNNING})
+        return some
+
+    def join(self, *others: Paths) -> None:
+        for name in _RUNNING:
+            setattr(self, name, np.hstack([getattr(each, name) for each in (self, *others)]))
 
 
 class Dynamics:
@@ -50,13 +63,17 @@ class Dynamics:
         costs = problem.switching_costs
         self.costs = None if costs is None else cheapest_switches(costs, problem.controls)
 
+    def control(self, choices: Ints) -> Any:
+        """After a search, a choice is a node of `policy`."""
+        if self.policy is None:
+            return Mixed(self.controls, choices)
+        return Pointwise(self.policy[:, choices], self.controls[0])
+
     def evaluate(
         self, functions: list[Callable[..., Floats]], x: Floats, choices: Ints, t: float
     ) -> list[Floats]:
-        """Each function of (x, q, t). After a search, a choice is a node of `policy`."""
-        q: Any = Mixed(self.controls, choices)
-        if self.policy is not None:
-            q = Pointwise(self.policy[:, choices], self.controls[0])
+        """Each function of (x, q, t)."""
+        q = self.control(choices)
         return [function(x, q, t) + np.zeros(len(choices)) for function in functions]
 
     def final_payment(self, function: UserFunction, x: Floats, choices: Ints, t: float) -> Floats:
@@ -65,3 +82,13 @@ class Dynamics:
             return function.full(x, t=t)
         offers = np.array([self.sign * function.full(x, q, t) for q in self.controls])
         return self.sign * (offers - self.costs[choices].T).max(axis=0)
+
+    def far_gradient(self, x: Floats, q: object, t: float) -> Floats:
+        problem = self.problem
+        shapes = [functools.partial(self.data.terminal.full, q=q, t=problem.horizon)]
+        shapes += [
+            functools.partial(function_of(flow).full, t=flow.time)
+            for flow in problem.events
+            if isinstance(flow, CashFlow) and flow.time > t
+        ]
+        return np.sum([far_gradient(shape, x, problem.domain) for shape in shapes], axis=0)

@@ -65,6 +65,10 @@ class BoxSides:
     def crossed(self, x: Floats) -> Iterator[Contact]:
         return self.near(x, np.zeros((len(x), 1)))
 
+    def reached(self, x: Floats) -> Iterator[Contact]:
+        """The sides that x lies on or beyond."""
+        return self.near(x, 1e-12 * np.ptp(self._corners, axis=0)[:, None])
+
     def inside(self, x: Floats) -> Floats:
         """The nearest points of the domain."""
         return np.clip(wrapped(self._box, x), self._corners[0, :, None], self._corners[1, :, None])
@@ -106,6 +110,8 @@ class MeshSides:
 
     def crossed(self, x: Floats) -> Iterator[Contact]:
         return self._nearest(x, np.flatnonzero(self._mesh.locate(x)[2] > 0), -1.0)
+
+    reached = crossed
 
     def inside(self, x: Floats) -> Floats:
         cell, weights, _ = self._mesh.locate(x)

@@ -1,10 +1,10 @@
-"""A solution's decisions, applied to paths: the control, switches, stopping, and dates."""
+"""A solution's decisions, applied to paths: the control, switches, moves, stopping and dates."""
 
 from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +14,15 @@ from .._errors import ProblemError, warn
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._problem.boundary import fixes_value
-from .._problem.events import CashFlow, Event, Exercise, function_of
+from .._problem.events import CashFlow, Decision, Event, Exercise, function_of
 from .._problem.functions import UserFunction
 from .._problem.obstacles import bounds_at
 from .._problem.regions import within_any
 from .._solution.solution import Solution
 from .._stencils.sampling import inner_neighbours, nearest_nodes
+from .moves import Mover
 from .paths import Dynamics, Paths
+from .sides import BoxSides, MeshSides
 
 
 class _Chance(NamedTuple):
@@ -31,21 +33,22 @@ class _Chance(NamedTuple):
 
 
 class Strategy:
-    def __init__(
-        self, dynamics: Dynamics, solution: Solution, inside: Callable[[Floats], Floats]
-    ) -> None:
-        self._dynamics, self._inside = dynamics, inside
+    def __init__(self, dynamics: Dynamics, solution: Solution, sides: BoxSides | MeshSides) -> None:
+        self._dynamics, self._inside = dynamics, sides.inside
         self._problem = problem = dynamics.problem
         parts = (solution,) if dynamics.costs is None else solution.regimes
         self._histories = [part._history for part in parts]
         ends = [side for side, rule in dynamics.data.conditions.items() if fixes_value(rule)]
         self._deciders = [_deciders(history.mesh, ends) for history in self._histories]
+        self._mover = Mover(dynamics, sides, self._histories, self._deciders)
+        dynamics.policy = self._histories[0].frames[0.0].policy
         self._shapes = dynamics.data.shapes
         self._kept = np.array(solution.times)
         self._rounding = 1e-9 * self._kept[-1]
         self._obstacles = dynamics.data.obstacles
         self._stop_sign = problem._stop_sign
-        self._decides = len(dynamics.controls) > 1 or bool(self._obstacles)
+        self._moves = bool(problem.impulses or problem.singular)
+        self._decides = len(dynamics.controls) > 1 or bool(self._obstacles) or self._moves
         self.events: dict[float, list[Event]] = {}
         for event in problem.events:
             self.events.setdefault(self._snapped(event.time), []).append(event)
@@ -54,14 +57,20 @@ class Strategy:
             self._check_kept_times()
 
     def decide(self, paths: Paths, t: float) -> None:
-        """Stops, switches and chooses the controls for a step that starts at t."""
+        """Moves, stops, switches and chooses the controls for a step that starts at t."""
         if not self._decides:
             return
-        pairs = zip(self._places(paths), self._deciders, strict=True)
-        places = [(which, deciders[nodes]) for (which, nodes), deciders in pairs]
         times = self._kept_in_period(t)
         # On a date the stopping region is mixed with that of the date's events.
         plain = times[1:] if times[0] in self.events else times
+        # Moves that are due just before the horizon must wait for it.
+        early = plain[plain < self._problem.horizon] if self._moves else plain[:0]
+        if early.size:
+            self._mover.intervene(paths, t, _nearest(early, t))
+        if not len(paths):
+            return
+        pairs = zip(self._places(paths), self._deciders, strict=True)
+        places = [(which, deciders[nodes]) for (which, nodes), deciders in pairs]
         stops = np.zeros(len(paths), dtype=bool)
         if self._obstacles and plain.size and t not in self.events:
             stops = self._stop(paths, places, t, _nearest(plain, t))
@@ -73,6 +82,8 @@ class Strategy:
             paths.pay(-self._dynamics.sign * costs[paths.choices, choices] * ~stops)
         paths.choices = choices
         paths.end(stops)
+        if costs is not None and early.size:  # the new regime has moves of its own
+            self._mover.intervene(paths, t, _nearest(early, t))
 
     def _stop(self, paths: Paths, places: list[tuple[Any, Ints]], t: float, kept: float) -> Mask:
         """Pays the paths that stop. Of two obstacles, that nearer to the node's value is theirs."""
@@ -96,6 +107,8 @@ class Strategy:
         One chance to stop has the stopping region to itself. Of several, a path takes the first
         that would pay its nearest node, sent through the same events, that node's whole value.
         """
+        if self._moves:
+            self._mover.intervene(paths, t, t, before_events=t < self._problem.horizon)
         standing = [_Chance(*pair) for pair in self._obstacles.items()]
         dated = [
             _Chance(self._stop_sign, function_of(event)) if isinstance(event, Exercise) else event
@@ -110,18 +123,24 @@ class Strategy:
             node, due = np.empty_like(paths.x), self._read("values", places, t)
             for history, (which, numbers) in zip(self._histories, places, strict=True):
                 node[:, which] = history.mesh.points(numbers)
+        decisions = 0
         for event in events:
-            if isinstance(event, CashFlow):
+            if not len(paths):
+                return
+            if isinstance(event, Decision):
+                moved, ended = self._mover.decide(paths, event, decisions, t)
+                decisions += 1
+                node, due = node[:, ~ended], np.where(moved, np.nan, due)[~ended]
+            elif isinstance(event, CashFlow):
                 amount = function_of(event)
                 paths.pay(amount.full(paths.x, t=t))
                 due = due - amount.full(node, t=t)
             elif isinstance(event, _Chance):
                 payoff = event.payoff
-                stops: Mask = (
-                    event.sign * (payoff.full(node, t=t) - due) >= -1e-10 * np.abs(due)
-                    if by_value
-                    else self._read("stopped", self._places(paths), t)
-                )
+                stops: Mask = self._read("stopped", self._places(paths), t)
+                if by_value:  # but a path that made a Decision has left its node behind
+                    pays = event.sign * (payoff.full(node, t=t) - due) >= -1e-10 * np.abs(due)
+                    stops = np.where(np.isnan(due), stops, pays)
                 paid = payoff.full(paths.x[:, stops], t=t)
                 stops[stops] = np.isfinite(paid)
                 paths.pay(paid[np.isfinite(paid)], stops)
@@ -130,6 +149,10 @@ class Strategy:
             else:
                 to = function_of(event, len(node))
                 paths.x, node = (self._inside(to.full(x, t=t)) for x in (paths.x, node))
+
+    def values(self, paths: Paths) -> Floats:
+        """Those of the nearest nodes, at time 0."""
+        return self._read("values", self._places(paths), 0.0)
 
     def _places(self, paths: Paths) -> list[tuple[Any, Ints]]:
         """For each regime, the paths that are in it and their nearest nodes."""
@@ -163,9 +186,16 @@ class Strategy:
     def _check_kept_times(self) -> None:
         for date, events in self.events.items():
             may_stop = self._obstacles or any(isinstance(event, Exercise) for event in events)
-            if may_stop and date not in self._kept:
+            decisions = sum(isinstance(event, Decision) for event in events)
+            if decisions > 1:
+                warn(
+                    f"Of the Decisions at t = {date:g}, a node keeps only the first that it takes, "
+                    "so paths may miss a later one. Give each a date of its own."
+                )
+            if (may_stop or decisions or self._moves) and date not in self._kept:
+                what = "stopping" if may_stop else "a move"
                 raise ProblemError(
-                    f"To simulate stopping on the date t = {date:g}, the solution must be kept "
+                    f"To simulate {what} on the date t = {date:g}, the solution must be kept "
                     'there. Solve with keep="all", or add every event\'s date to the list keep=.'
                 )
         cure = 'Solve with keep=100, or keep="all" and enough steps.'
