@@ -16,7 +16,15 @@ def assets(controls):
 
 @pytest.mark.parametrize(
     ("ranks", "group"),
-    [(2, "lines"), (8, "lines"), (3, "planes"), (2, "refined")],
+    [
+        (2, "lines"),
+        (8, "lines"),
+        (3, "planes"),
+        (2, "refined"),
+        (3, "terms"),
+        (4, "staged"),
+        (4, "few rows"),
+    ],
 )
 def test_any_number_of_ranks_gives_the_same_values(mpirun, ranks, group):
     run = mpirun(ranks, PROGRAMS / "layouts.py", group, timeout=240)

@@ -1,5 +1,6 @@
 """Prints, for each case and layout, the largest difference from the solve on one rank."""
 
+import faulthandler
 import json
 import math
 import sys
@@ -12,6 +13,7 @@ from mpi4py import MPI
 sys.path.append(str(Path(__file__).parent.parent))
 import cases  # noqa: E402
 from mesh_cases import jittered_box  # noqa: E402
+from terms import TERMS, along_first, with_terms  # noqa: E402
 
 import pcpt_petsc as pcpt  # noqa: E402
 
@@ -126,19 +128,123 @@ PLANES = {
     ),
 }
 
+tiny, plane = {"cells": 14, "steps": 4}, {"cells": (10, 13), "steps": 2}
+no_rows = {"cells": 2, "steps": 2}
+explicit, adi = plane | {"steps": 12, "method": "explicit"}, plane | {"method": "adi"}
+sharp = explicit | {"stepping": "rk", "upwinding": "limited"}
+flat = with_terms(d=2)
+ring = replace(flat, domain=pcpt.Box([-2, -2], [2, 2], periodic=[0]))
+torus = replace(flat, domain=pcpt.Box([-2, -2], [2, 2], periodic=[0, 1]), boundary=None)
+holed = replace(flat, regions=[pcpt.Region(lambda x: np.hypot(*x) - 0.7, pcpt.Dirichlet(1.0))])
+walled = replace(flat, regions=[pcpt.Region(lambda x: np.hypot(*x) - 0.7, pcpt.Neumann(0.3))])
+searched = {"controls": pcpt.Interval(-1, 1)}
+limited = {"admissible": lambda x, q: q * x[0] < 0.5}
+carry = {"mean": pcpt.Quantity(terminal=lambda x: x[0], boundary=pcpt.Neumann())}
+everything = "shift", "halving", "push", "regimes"
+hop = pcpt.Impulse(along_first, -0.3, [-2, 0.7, 2])  # quicker than a search
+
+
+def hopping(*names, **size):
+    return replace(with_terms(*names, **size), impulses=[hop])
+
+
+def closed(*names, horizon):
+    return replace(hopping(*names, horizon=horizon), boundary=pcpt.Neumann())
+
+
+NEW_TERMS = {name: (with_terms(name), tiny) for name in TERMS if name != "game"} | {
+    "all": (hopping(*everything, "decision"), tiny | {"carry": carry}),
+    "all, direct": (hopping(*everything, "obstacle"), tiny | {"method": "direct"}),
+    "all, stationary": (closed(*everything, horizon=math.inf), {"cells": 14}),
+    "all, average": (closed(*everything, horizon="average"), {"cells": 14}),
+    "game in regimes": (with_terms("game", "regimes", "shift"), tiny),
+    "switching in regimes": (hopping("switching", "regimes"), tiny),
+    "search in regimes": (
+        replace(with_terms("regimes", "shift"), **searched, horizon=0.05),
+        {"tol": 1.0, "at": 0},
+    ),
+    "all in 2D": (hopping(*everything, d=2), plane),
+    "all, split": (with_terms("shift", "regimes", "push", d=2), plane | {"solver": "split"}),
+    "all on a mesh": (
+        replace(hopping(*everything, d=2), domain=jittered_box(2, 5, 0)),
+        {"steps": 2},
+    ),
+    "constrained switching": (replace(with_terms("switching"), **limited), tiny),
+    "constrained switching for ever": (
+        replace(closed("switching", horizon=math.inf), **limited),
+        {"cells": 14},
+    ),
+}
+STAGED = {
+    "explicit": (flat, explicit),
+    "explicit 3D": (with_terms(d=3), explicit | {"cells": 6}),
+    "rk": (flat, explicit | {"stepping": "rk"}),
+    "limited": (flat, sharp),
+    "explicit, periodic": (torus, explicit),
+    "limited, periodic": (ring, sharp),
+    "explicit, target": (holed, explicit),
+    "limited, wall": (walled, sharp),
+    "explicit game": (with_terms("game", "obstacle", d=2), explicit),
+    "explicit, carried": (flat, explicit | {"carry": carry}),
+    "explicit search": (
+        replace(with_terms(), **searched, horizon=0.05),
+        {"method": "explicit", "tol": 1.0, "at": 0},
+    ),
+    "explicit, no batch": (flat, explicit | {"batch": False}),
+    "explicit on a mesh": (
+        replace(flat, domain=jittered_box(2, 4, 0)),
+        {"method": "explicit", "steps": 80},
+    ),
+    "explicit terms": (with_terms("shift", "regimes", "decision", d=2), explicit),
+    "adi": (flat, adi),
+    "adi, limited": (flat, adi | {"upwinding": "limited", "carry": carry}),
+    "adi terms": (with_terms("shift", "regimes", "obstacle", d=2), adi),
+    "split, periodic": (torus, plane | {"solver": "split"}),
+    "split, target": (holed, plane | {"solver": "split"}),
+    "split, wall": (replace(walled, covariance=np.eye(2)), plane | {"solver": "split"}),
+    "periodic, own meshes": (
+        ring,
+        plane | {"meshes": [ring.domain, pcpt.Box([-2, -1.5], [2, 1.5], periodic=[0])]},
+    ),
+}
+FEW_ROWS = {
+    "all": (with_terms(*everything, "impulse", "decision"), no_rows),
+    "all, direct": (hopping(*everything), no_rows | {"method": "direct"}),
+    "average": (closed("regimes", "shift", "push", horizon="average"), {"cells": 2}),
+    "switching": (replace(with_terms("switching", "regimes", "push"), **limited), no_rows),
+    "explicit": (with_terms(), no_rows | {"method": "explicit"}),
+    "explicit terms": (
+        with_terms("shift", "regimes"),
+        no_rows | {"method": "explicit", "steps": 9},
+    ),
+    "limited": (flat, sharp | {"cells": 2}),
+    "adi": (with_terms("shift", "regimes"), no_rows | {"method": "adi"}),
+    "adi 2D": (flat, adi | {"cells": 2}),
+    "split, periodic": (torus, {"cells": 3, "steps": 2, "solver": "split"}),
+}
+GROUPS = {
+    "lines": LINES,
+    "planes": PLANES,
+    "refined": REFINED,
+    "terms": NEW_TERMS,
+    "staged": STAGED,
+    "few rows": FEW_ROWS,
+}
+
 
 def values(solution):
-    parts = [solution, *solution.regimes, *solution.carried.values()]
-    return np.concatenate([part.value(*part.nodes) for part in parts])
+    parts = [solution, *solution._leaves, *solution.carried.values()]
+    return np.concatenate([*(part.value(*part.nodes) for part in parts), [solution.average or 0]])
 
 
-def main(group):
+def main(group, *layouts):
     differences = {}
-    for name, (problem, settings) in {"lines": LINES, "planes": PLANES, "refined": REFINED}[
-        group
-    ].items():
+    for name, (problem, settings) in GROUPS[group].items():
+        faulthandler.dump_traceback_later(90, exit=True)  # a hang says where it is
         alone = pcpt.once(lambda p=problem, s=settings: values(pcpt.solve(p, **s)))
-        for layout in (None, "rows") if name in REFINED else (None, "controls", "rows"):
+        usual = (None, "rows") if "tol" in settings else (None, "controls", "rows")
+        usual = usual[1:] if group in ("terms", "staged", "few rows") else usual
+        for layout in layouts or usual:
             gap = np.abs(values(pcpt.solve(problem, layout=layout, **settings)) - alone).max()
             differences[f"{name}, {layout}"] = MPI.COMM_WORLD.allreduce(float(gap), MPI.MAX)
     if pcpt.is_first_rank():
@@ -146,4 +252,4 @@ def main(group):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 import cases  # noqa: E402
+from terms import with_terms  # noqa: E402
 
 import pcpt_petsc as pcpt  # noqa: E402
 
@@ -38,6 +39,7 @@ CASES = {
     "pcpt": (DATED, {"cells": 60, "steps": 150, "keep": [0.95, 0.2]}),
     "bdf2": (DATED, {"cells": 60, "steps": 150, "method": "direct", "stepping": "bdf2"}),
     "system": (cases.log_butterfly(), {"cells": 200, "steps": 150, "meshes": cases.paper_box}),
+    "terms": (with_terms("shift", "regimes", "decision", "push"), {"cells": 12, "steps": 80}),
 }
 
 

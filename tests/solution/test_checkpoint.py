@@ -49,6 +49,7 @@ def assert_resumes(case, path, ranks):
         ("system", 2),
         ("stationary", None),
         ("search", None),
+        ("terms", 2),
     ],
 )
 def test_after_kill_9_any_number_of_ranks_resumes(tmp_path, case, ranks):

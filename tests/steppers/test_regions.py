@@ -240,7 +240,6 @@ def test_regimes_end_in_a_target_as_at_a_side():
         (lambda x: -1 - radius(x), Dirichlet(0), {}, "cover every node"),
         (lambda x: np.sign(radius(x) - 0.5), Neumann(), {}, "no normal"),
         (lambda x: radius(x) - 0.5, StateConstraint(), {}, "state it as Neumann"),
-        (lambda x: radius(x) - 0.5, Neumann(), {"solver": "split"}, "A Region needs"),
     ],
 )
 def test_bad_regions_are_named(level, rule, options, message):
