@@ -281,7 +281,8 @@ class Quantity(HoldsFunctions):
                 f"A Quantity's regions is a list with a value for each of the problem's {count} "
                 f"regions, not {data!r}."
             )
-        fields["obstacle"] = fields.pop("stopped")
+        stopped = fields.pop("stopped")
+        fields["obstacle"] = None if problem._averages else stopped  # an average never stops
         fields["regions"] = [
             Region(
                 each.level, Dirichlet(given) if isinstance(each.rule, Dirichlet) else Neumann(given)
