@@ -1,6 +1,8 @@
 """Hamilton-Jacobi-Bellman and Isaacs equations by piecewise constant policy timestepping."""
 
 from ._errors import FileError, PcptError, PcptWarning, ProblemError, SolverError, ToleranceError
+from ._forward.distribution import distribution
+from ._forward.law import Law
 from ._linalg.studies import is_first_rank, once, spread
 from ._mesh.read import read_mesh
 from ._mesh.simplices import Mesh
@@ -36,6 +38,7 @@ __all__ = [
     "Impulse",
     "Interval",
     "Jump",
+    "Law",
     "Markov",
     "Mesh",
     "Neumann",
@@ -54,6 +57,7 @@ __all__ = [
     "StateConstraint",
     "ToleranceError",
     "__version__",
+    "distribution",
     "is_first_rank",
     "load",
     "once",

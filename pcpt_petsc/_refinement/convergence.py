@@ -21,6 +21,7 @@ from .._solution.solution import Solution
 from .bounds import implied_bounds, within_bounds
 from .extrapolation import Estimate, combined, distance, extrapolate
 from .levels import Levels
+from .retracing import retraceable
 from .states import answers
 
 T = TypeVar("T")
@@ -180,6 +181,7 @@ class Convergence:
         return replace(
             solution,
             carried=carried,
+            _levels=tuple(retraceable(levels, k) for k in self.used[-4:]),
             statistics=replace(solution.statistics, seconds=dict(levels.job.seconds_by_stage)),
             refinement=tuple(self._rows),
             gradient_error=self._derivative_error(solved, solution, "gradient"),

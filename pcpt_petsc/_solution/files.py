@@ -59,6 +59,10 @@ def _pack(solution: Record, prefix: str, arrays: dict[str, Floats], meshes: list
             _pack(part, f"{prefix}/regime/{j}", arrays, meshes)
             for j, part in enumerate(solution.regimes)
         ],
+        "levels": [
+            _pack(part, f"{prefix}/level/{j}", arrays, meshes)
+            for j, part in enumerate(solution._levels)
+        ],
         "carried": {
             name: _pack(part, f"{prefix}/carried/{k}", arrays, meshes)
             for k, (name, part) in enumerate(solution.carried.items())
@@ -96,6 +100,7 @@ def _unpack(
         tuple(packed.get("notes", ())),
         packed.get("gradient_error"),
         packed.get("hessian_error"),
+        tuple(part(entry, f"level/{j}") for j, entry in enumerate(packed.get("levels", ()))),
     )
 
 

@@ -75,3 +75,5 @@ class Record:
     notes: tuple[str, ...] = ()
     gradient_error: float | None = None
     hessian_error: float | None = None
+    # After `tol`, the last levels as they were solved; see _refinement/retracing.py.
+    _levels: tuple[Any, ...] = ()

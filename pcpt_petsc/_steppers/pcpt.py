@@ -50,6 +50,7 @@ class PolicyTimestepping(OneMeshStepper):
         main.act(step.data_time, step.since_date)
         main.stop(main.chain.stop(step.data_time), step.data_time, record)
         if record:
+            self.winners = main.choices.copy()  # whose solves, before stand-ins are named
             main.choices = main.chain.allowed(main.choices, step.data_time)
             for layer, values in zip(self.named.values(), before, strict=True):
                 layer.rates = (values - layer.values) / step.size

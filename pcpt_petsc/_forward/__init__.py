@@ -1,0 +1,1 @@
+"""Mass carried forward under a computed policy: the transpose of a solve."""

@@ -1,0 +1,284 @@
+"""The law of the controlled process."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._chain.chain import Chain
+from .._errors import ProblemError, require_number, warn
+from .._linalg.ranks import ranks_of
+from .._planning.plan import Plan
+from .._problem.boundary import FarField, fixes_value
+from .._problem.problem import Problem
+from .._solution.solution import Solution, points_in
+from .._stencils.rows import Flux
+from .equilibrium import Equilibrium, require_own_solution
+from .law import Law, Weights
+from .ledger import Ledger
+from .levels import Ladder, Level, levels_of, on_one_rank
+from .rates import used_in, whole_chain
+from .tape import Entry, Moving, Running, recorded, stationary_policy
+from .transport import Transport
+
+STOPPED = "stopped"
+# The density on a cut, as a share of an even one, at which the cut is spoken of; and refused.
+_NOTABLE, _PILED = 1e-2, 0.5
+
+
+def distribution(
+    problem: Problem,
+    solution: Solution,
+    *x: Any,
+    t: float | None = None,
+    regime: Any = None,
+    comm: Any = None,
+) -> Law:
+    """The law of the state under the solution's policy: stationary, or at the time t from x.
+
+    All ranks of `comm` call it with the same arguments, and all get the law or raise.
+
+    Args:
+        x: Where the process starts at time 0, one number a coordinate.
+        t: The time, after the events of that date. Default: a finite horizon.
+        regime: The place in `solution.regimes` to start in; with both Markov regimes and switching
+            costs, a pair. Default: the first Markov state, and the best regime to switch from.
+    """
+    if not (isinstance(problem, Problem) and isinstance(solution, Solution)):
+        raise ProblemError("distribution takes a Problem, and then the Solution of that problem.")
+    start = None
+    if x or t is not None or regime is not None or problem.horizon < math.inf:
+        if not x or (t is None and problem.horizon == math.inf):
+            raise ProblemError(
+                "A law at a time needs a start and that time: distribution(problem, solution, x, "
+                "t=...). Only a stationary problem has a law without them."
+            )
+        t = problem.horizon if t is None else t
+        require_number("t", t, 0.0, min(problem.horizon * (1 + 1e-12), 1e300))
+        point, shape = points_in(solution._history.mesh, x)
+        if shape:
+            raise ProblemError("A law starts from one point. Pass one number a coordinate.")
+        start = point, regime
+
+    def work() -> tuple[Any, ...]:
+        levels = levels_of(problem, solution, t)
+        made = [_Maker(level, start, t or 0.0) for level in levels]
+        return [maker.weights() for maker in made], *made[-1].masses()
+
+    weights, masses, exited, notes = on_one_rank(work, comm)
+    for note in notes if ranks_of(comm).rank == 0 else ():
+        warn(note)
+    listed = isinstance(problem.controls, tuple) and len(problem.controls) == len(solution.controls)
+    controls = problem.controls if listed else solution.controls
+    return Law(problem, controls, t, Ladder.of(solution), weights, masses, exited, notes)
+
+
+def start_slots(
+    plan: Plan, regime: Any, values: Floats, transport: Transport, points: Floats
+) -> tuple[Any, Any]:
+    """The layer and the place among a node's unknowns, for each point. `values` has a row a layer."""
+    states = len(plan.problem._parts)
+    regimes = len(plan.controls) if plan.has_regimes else 1
+    counts = [states] * bool(plan.problem.regimes) + [regimes] * plan.has_regimes
+    given = [] if regime is None else list(regime) if isinstance(regime, tuple) else [regime]
+    if len(given) > len(counts) or not all(
+        isinstance(k, Integral) and 0 <= int(k) < count
+        for k, count in zip(given, counts, strict=False)
+    ):
+        has = " × ".join(map(str, counts)) or "no"
+        raise ProblemError(
+            f"regime is a place in solution.regimes, counted from 0, and this problem has {has} "
+            f"regimes; not {regime!r}."
+        )
+    state = given.pop(0) if given and plan.problem.regimes else 0
+
+    def places(j: Any) -> tuple[Any, Any]:
+        return (j, state + 0 * j) if plan.timeline else (0 * j, state * regimes + j)
+
+    if given or regimes == 1:
+        return places(np.full(points.shape[1], given[0] if given else 0))
+    worth = [
+        transport.reading(points, slot) @ values[layer]
+        for layer, slot in map(places, range(regimes))
+    ]
+    return places(np.argmax(worth, axis=0))
+
+
+class _Exits(Ledger):
+    """The mass that has ended; and for each flux, the time that mass has spent on its rows."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self._stopped, self._ended = chain, 0.0, np.zeros(chain.size)
+        self._fluxes: dict[int, tuple[Flux, Floats]] = {}
+
+    def flow(self, fluxes: Sequence[Flux], occupancy: Floats) -> None:
+        for flux in fluxes:
+            known = self._fluxes.get(id(flux), (flux, 0.0))[1]
+            self._fluxes[id(flux)] = flux, known + occupancy[0, flux.rows]
+
+    def end(self, step: Running, masses: Floats) -> None:
+        self._ended[self._chain.fixed] += masses[0]
+
+    def stop(self, entry: Entry, masses: Floats) -> None:
+        self._stopped += masses.sum()
+
+    def exited(self, remaining: Floats) -> dict[str, float]:
+        """Also takes from the `remaining` masses those that have just reached an end."""
+        nodes, fixed = self._chain.nodes, self._chain.nodes.fixed
+        ended = self._ended.reshape(nodes.count, -1).sum(axis=1) + remaining.sum(axis=(1, 2))
+        remaining[fixed], exited = 0.0, {}
+        for side, on in reversed(nodes.ends.items()):  # the last one named has the corners
+            exited[side], ended[on] = ended[on].sum(), 0.0
+        for flux, times in self._fluxes.values():
+            if flux.side in exited and flux.side not in nodes.data.conditions:
+                exited[flux.side] += times @ np.abs(flux.vectors[0])
+        exited = {side: exited[side] for side in nodes.ends}
+        exited |= {STOPPED: self._stopped} if self._stopped or self._chain.may_stop else {}
+        return {name: max(float(mass), 0.0) for name, mass in exited.items()}
+
+    def overshoots(self) -> list[tuple[int, Floats, Floats]]:
+        """For each Markov state: points on the cuts, and the mean way gone beyond each."""
+        chain, found = self._chain, []
+        states = len(chain.plan.problem._parts)
+        for state in range(states):
+            own = [
+                (flux.points, flux.vectors * times)
+                for flux, times in self._fluxes.values()
+                if flux.side is None and flux.rows[0] % chain.width * states // chain.width == state
+            ]
+            if own:
+                points, ways = (np.hstack(each) for each in zip(*own, strict=True))
+                points, places = np.unique(points, axis=1, return_inverse=True)
+                found.append(
+                    (state, points, np.array([np.bincount(places.ravel(), w) for w in ways]))
+                )
+        return found
+
+
+class _Maker:
+    """The law on one level."""
+
+    def __init__(self, level: Level, start: tuple[Floats, Any] | None, t: float) -> None:
+        self._level, self._start, self._t = level, start, t
+        self._plan = plan = level.plans[-1][1]
+        plan.cutout(plan.mesh)  # it is the same without the discount
+        self._undiscounted = replace(plan.problem, discount=None)
+        self._chains: dict[bool, Chain] = {}
+        if plan.timeline:
+            self._tapes = recorded(level, with_values=False)
+        else:
+            self._policy = stationary_policy(plan, level.solution)
+
+    def _transport(self, signed: bool) -> Transport:
+        compact = self._plan.compact and signed
+        if compact not in self._chains:
+            self._chains[compact] = whole_chain(
+                replace(self._plan, problem=self._undiscounted, compact=compact)
+            )
+        chain = self._chains[compact]
+        return Transport(chain, _Exits(chain), signed)
+
+    def weights(self) -> list[Weights]:
+        made, plan = [], self._plan
+        for number, (share, _) in enumerate(self._level.plans):
+            transport = self._transport(signed=True)
+            masses, step = self._carried(transport, number, signed=True)
+            exits: Any = transport.ledger
+            exits.exited(masses)
+            choices = transport.chain.allowed(step.choices.astype(np.intp), step.t)
+            made.append(
+                Weights(
+                    mesh=plan.mesh,
+                    weights=share * masses,
+                    overshoots=[(k, x, share * ways) for k, x, ways in exits.overshoots()],
+                    choices=None if plan.has_regimes else choices,
+                    policy=step.policy,
+                    smooth=plan.smooth,
+                    smooth_along=plan.smooth_along,
+                )
+            )
+        return made
+
+    def masses(self) -> tuple[Floats, dict[str, float], tuple[str, ...]]:
+        plan, transport = self._plan, self._transport(signed=False)
+        if not plan.timeline:
+            average = plan.problem._sign * (self._level.solution.average or 0.0)
+            require_own_solution(
+                Transport(whole_chain(plan), Ledger(), True), self._policy, average
+            )
+        masses, step = self._carried(transport, -1, signed=False)
+        exits: Any = transport.ledger
+        masses = np.maximum(masses, 0.0)  # of rounding
+        exited = exits.exited(masses)
+        return masses, exited, self._crowded_cuts(transport, step, masses)
+
+    def _carried(self, transport: Transport, number: int, signed: bool) -> tuple[Floats, Running]:
+        """Masses by node, Markov state and regime to switch from; and the last step."""
+        plan, size = self._plan, transport.chain.size
+        shape = plan.mesh.size, len(plan.problem._parts), -1
+        if self._start is None:
+            return self._stationary(transport, signed).reshape(shape), self._policy
+        if plan.timeline:
+            tape = self._tapes[number]
+            last = self._t + 1e-9 * plan.timeline.horizon
+            entries, values = [e for e in tape.entries if e.until <= last], tape.values
+            steps = [e for e in entries if isinstance(e, Running)][-1:]
+            step = (steps or [e for e in tape.entries if isinstance(e, Running)])[0]
+        else:
+            step, values = self._policy, self._policy.values[None]
+            entries = self._held_policy(signed)
+        point, regime = self._start
+        layer, slot = start_slots(plan, regime, values, transport, point)
+        masses = np.zeros((len(values), 1, size))
+        masses[layer[0]] = transport.reading(point, slot).toarray()
+        masses = transport.carry(entries, masses)
+        return np.ascontiguousarray(masses[:, 0].T).reshape(shape), step
+
+    def _held_policy(self, signed: bool) -> list[Entry]:
+        """Steps that shrink with the cells, so that a refinement sees their error too."""
+        mesh, policy = self._plan.mesh, self._policy
+        across = self._level.solution.settings.get("multiple", 0) * 16
+        count = across or int(np.clip(mesh.size ** (1 / mesh.dimension), 64, 1000))
+        count, size = count * (1 if signed else 4), self._t / count / (1 if signed else 4)
+        first = [Moving(until=0.0, t=0.0, taken=policy.taken)] if policy.taken else []
+        steps = [replace(policy, until=size * (k + 1), size=size, ratio=1.0) for k in range(count)]
+        return [*first, *steps[: count * bool(size)]]
+
+    def _stationary(self, transport: Transport, signed: bool) -> Floats:
+        if not hasattr(self, "_monotone"):
+            plain = Equilibrium(self._transport(signed=False), self._policy)
+            lasting = plain.lasting()
+            self._monotone = plain.vector(lasting * 1.0) * lasting * plain.going
+        if not (signed and self._plan.sharpened):
+            return self._monotone.copy()
+        sharp = Equilibrium(transport, self._policy)
+        return sharp.vector(self._monotone) * sharp.going
+
+    def _crowded_cuts(self, transport: Transport, step: Running, masses: Floats) -> tuple[str, ...]:
+        chain, mesh, notes = transport.chain, self._plan.mesh, []
+        transport.rates.update(step.t, step.policy)
+        leaving = np.zeros(mesh.size, dtype=bool)
+        for number in used_in(step.choices):
+            for flux in (flux for flux in transport.rates.fluxes(number) if flux.side is None):
+                leaving[flux.rows[step.choices[flux.rows] == number] // chain.width] = True
+        for side, condition in chain.nodes.data.conditions.items():
+            if not isinstance(condition, FarField) or fixes_value(condition):
+                continue
+            on = mesh.side_nodes(side)
+            mass = masses[on[leaving[on]]].sum()
+            crowding = 2 * mass * mesh.size / len(on)
+            said = (
+                f"piles up at the side {side!r}, where the domain is only cut: {mass:.2g} of it "
+                "lies on that side. Widen the domain; or if the process is held there, state the "
+                "side as Neumann or StateConstraint."
+            )
+            if crowding > _PILED and self._start is None:
+                raise ProblemError(f"There may be no stationary law. The mass {said}")
+            notes += [f"Some mass {said}"] * bool(crowding > _NOTABLE)
+        return tuple(notes)

@@ -1,0 +1,266 @@
+"""The transposes of time steps. Each takes the masses at a step's beginning to those at its end."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._arrays import Floats, Mask
+from .._stencils.rows import Part
+from .ledger import Ledger
+from .moves import Mover
+from .rates import Rates, brought, landed, turn_of, used_in
+from .solvers import Factors, with_feedback
+from .tape import Running
+
+# A monotone stand-in for a second-order step is cut into this many.
+_PARTS = 4
+_THETA = 1 / 3
+
+
+class Steps:
+    """With `signed` masses a step is as accurate as the solve's; otherwise it is monotone."""
+
+    def __init__(self, rates: Rates, mover: Mover, ledger: Ledger, signed: bool) -> None:
+        self.rates, self.mover, self.ledger, self.signed = rates, mover, ledger, signed
+        self.chain, self.plan = rates.chain, rates.chain.plan
+        self.free: Mask = np.ones(self.chain.count, dtype=bool)
+        self.free[self.chain.fixed] = False
+        self._iterative = self.plan.solver == "krylov" and self.chain.mesh.dimension > 2
+        self._held: dict[Any, tuple[Any, Any]] = {}
+
+    def take(self, step: Running, masses: Floats, is_last: bool) -> Floats:
+        raise NotImplementedError
+
+    def _kept(self, name: Any, size: float, given: tuple[Any, ...], make: Callable[[], Any]) -> Any:
+        """What was last made under this name, if it was made from the same."""
+        arrays = (each if each is None else each.tobytes() for each in given)
+        key = self.rates.rows_version, size, *arrays
+        if self._held.get(name, (None,))[0] != key:
+            self._held[name] = key, make()
+        return self._held[name][1]
+
+    def going_on(self, step: Running) -> Mask:
+        going = self.free.copy() if step.stopped is None else self.free & ~step.stopped
+        if step.taken:
+            going[step.taken.rows] = False
+        return going
+
+    def settle(self, step: Running, masses: Floats) -> None:
+        """Tells of the masses that do not go on."""
+        if self.chain.fixed.size:
+            ended = masses if step.stopped is None else masses * ~step.stopped
+            self.ledger.end(step, ended[:, self.chain.fixed])
+        if step.stopped is not None:
+            self.ledger.stop(step, masses * step.stopped)
+        if step.taken:
+            self.ledger.move(step, masses[:, step.taken.rows])
+
+    def tell(self, step: Running, occupancy: Floats, values: Any) -> None:
+        used = used_in(step.choices)
+        for number in used:
+            own = occupancy * (step.choices == number) if len(used) > 1 else occupancy
+            self.ledger.flow(self.rates.fluxes(number), own)
+            self.ledger.run(step, number, own, lambda: (values, values))
+
+
+class PolicySteps(Steps):
+    """m ← Σ_q (I + Δt·A_q)⁻ᵀ (m where q is chosen), and then the leaps."""
+
+    def take(self, step: Running, masses: Floats, is_last: bool) -> Floats:
+        total, size = np.zeros(masses.shape), step.size
+        for number in used_in(step.choices):
+            rows, own = self.rates.rows(number), masses * (step.choices == number)
+            factors = self._kept(number, size, (), functools.partial(self._factors, number, size))
+            off_line: Any = 0.0
+            for factor, links, fluxes in reversed(factors):
+                own = factor.solve(own)
+                self.ledger.flow(fluxes, size * own)
+                if links is not None:
+                    off_line = off_line + size * own @ links
+            own = own + off_line
+            self.settle(step, own)
+            own *= self.free
+            self.ledger.flow([flux for leap in rows.leaps for flux in leap.fluxes], size * own)
+            self.ledger.run(
+                step, number, size * own, functools.partial(self._seen, step, number, factors)
+            )
+            total += own + size * landed(rows.leaps, own) if rows.leaps else own
+        return total
+
+    def _factors(self, number: int, size: float) -> list[tuple[Factors, Any, Any]]:
+        """Each with the links that it takes from the step's start, and its fluxes."""
+        rates, chain = self.rates, self.chain
+        if self.plan.solver != "split":
+            fluxes = [flux for part in rates.rows(number).parts for flux in part.fluxes]
+            return [(Factors(rates.matrix(number), size, 1.0, self._iterative), None, fluxes)]
+        lags = not (getattr(chain.mesh, "periodic", ()) or chain.nodes.cutout)
+        factors = []
+        for part, matrix in rates.directions(number).values():
+            links = _links(part, chain.size) if lags and part.links.rows.size else None
+            factors.append(
+                (
+                    Factors(matrix if links is None else matrix + links, size, 1.0),
+                    links,
+                    part.fluxes,
+                )
+            )
+        return factors
+
+    def _seen(self, step: Running, number: int, factors: Any) -> tuple[Floats, Floats]:
+        """The control's own solve, which the best of all has overwritten."""
+        rates, later = self.rates, step.later
+        start = later + step.size * (
+            rates.source(number) + brought(rates.rows(number).leaps, later)
+        )
+        if self.chain.fixed.size:
+            start[self.chain.fixed] = self.chain.fixed_values(step.layer, step.t)
+        values = start
+        for factor, links, _ in factors:
+            values = values if links is None else values + step.size * (links @ start)
+            values = factor.solve(values[None], transposed=False)[0]
+        return values, later
+
+
+class DirectSteps(Steps):
+    """One solve under the policy, with its leaps, stops and moves; by Euler's rule or BDF2."""
+
+    _owed: Any = 0.0
+
+    def take(self, step: Running, masses: Floats, is_last: bool) -> Floats:
+        if not self.signed and self.plan.method.order == 2:
+            for _ in range(_PARTS):
+                masses = self._solve(step, masses, step.size / _PARTS)
+            return masses
+        ratio = step.ratio * (self.signed and not is_last)
+        size, weight = step.size * (1 + ratio) / (1 + 2 * ratio), ratio**2 / (1 + 2 * ratio)
+        masses = self._solve(step, masses, size)
+        owed, self._owed = self._owed, -weight * masses
+        return (1 + weight) * masses + owed
+
+    def system(self, step: Running, size: float) -> sp.csr_matrix:
+        """size · A where the process goes on, less where the moves lead."""
+        matrix = self.rates.selected("whole", self.rates.matrix, step.choices)
+        matrix = sp.diags(size * self.going_on(step)) @ matrix
+        return (matrix - self.mover.matrix(step.taken, step.t) if step.taken else matrix).tocsr()
+
+    def _solve(self, step: Running, masses: Floats, size: float, stays: float = 1.0) -> Floats:
+        """Without what `stays`, the step is endless."""
+        going, rates = self.going_on(step), self.rates
+
+        def make() -> Any:
+            diagonal = np.where(going, stays, 1.0)
+            iterative = self._iterative and bool(stays)
+            if step.taken:
+                factors = Factors(self.system(step, size), 1.0, diagonal, iterative)
+            else:
+                matrix = rates.selected("whole", rates.matrix, step.choices)
+                factors = Factors(matrix, size * going, diagonal, iterative)
+            return factors, rates.leaps(step.choices)
+
+        offer = step.taken and self.mover.offer(step.taken, step.t)
+        given = step.choices, going, offer and offer.corners, offer and offer.weights
+        factors, leaps = self._kept("whole", size, given, make)
+        masses = factors.solve(masses)
+        if leaps:
+            masses = with_feedback(lambda w: factors.solve(landed(leaps, size * going * w)), masses)
+        self.settle(step, masses)
+        masses = masses * going
+        self.tell(step, size * masses, step.values)
+        return masses
+
+    def take_for_ever(self, step: Running, masses: Floats) -> None:
+        self._solve(step, masses, 1.0, stays=0.0)
+
+
+class AlternatingSteps(Steps):
+    """For explicit methods and ADI: the modified Craig-Sneyd scheme, with a solve along every
+    direction of the stencil. Its monotone stand-in is the product of those solves."""
+
+    _is_rough = True
+
+    def take(self, step: Running, masses: Floats, is_last: bool) -> Floats:
+        going = self.going_on(step)
+        matrix, terms, rest, leaps = self._kept(
+            "terms", 0.0, (step.choices,), lambda: self._terms(step)
+        )
+        fastest = np.max(sum(leap.rates for leap in leaps))
+        # Mass that is all at one point has short waves, which only the product damps.
+        damps, self._is_rough = self._is_rough or not self.signed, False
+        parts = max(math.ceil(step.size * fastest), _PARTS if damps else 1)
+        size = step.size / parts
+        share = size if damps else _THETA * size
+        factors = self._kept(
+            "factors",
+            share,
+            (step.choices, going),
+            lambda: [Factors(term, share * going, 1.0) for term in terms],
+        )
+
+        def steadied(change: Floats) -> Floats:
+            for factor in reversed(factors):
+                change = factor.solve(change)
+            return change
+
+        def rate(own: Floats, of: Any = matrix) -> Floats:
+            own = own * going
+            return landed(leaps, own) - (0.0 if of is None else (of.T @ own.T).T)
+
+        occupancy = np.zeros(masses.shape)
+        for _ in range(parts):
+            before = masses
+            if damps:
+                masses = self._damped(step, masses, factors, size)
+                masses = masses + size * rate(masses, rest)
+            else:
+                first = steadied(plain := size * rate(masses))
+                more = _THETA * rate(first, rest) + (0.5 - _THETA) * rate(first)
+                masses = masses + steadied(plain + size * more)
+            occupancy += size / 2 * (before + masses) * going
+        self.settle(step, masses)
+        if self.signed:
+            middle = None if step.values is None else (step.values + step.later) / 2
+            self.tell(step, occupancy, middle)
+        return masses * going
+
+    def _damped(self, step: Running, masses: Floats, factors: Any, size: float) -> Floats:
+        """Each factor loses its own mass to targets."""
+        keys = self._directions(step)
+        for key, factor in zip(reversed(keys), reversed(factors), strict=True):
+            masses = factor.solve(masses)
+            for number in (
+                used_in(step.choices) if self.chain.nodes.cutout and not self.signed else ()
+            ):
+                if own := self.rates.directions(number).get(key):
+                    stays = self.going_on(step) & (step.choices == number)
+                    self.ledger.flow(own[0].fluxes, size * masses * stays)
+        return masses
+
+    def _directions(self, step: Running) -> list[tuple[int, ...]]:
+        keys = {key for number in used_in(step.choices) for key in self.rates.directions(number)}
+        return sorted(keys, key=turn_of)
+
+    def _terms(self, step: Running) -> tuple[Any, ...]:
+        """A; its terms along directions; the rest, which is the cross terms; and the leaps."""
+        rates, empty = self.rates, (None, sp.csr_matrix((self.chain.size,) * 2))
+
+        def along(key: tuple[int, ...], number: int) -> sp.csr_matrix:
+            return rates.directions(number).get(key, empty)[1]
+
+        terms = [
+            rates.selected(key, functools.partial(along, key), step.choices)
+            for key in self._directions(step)
+        ]
+        matrix = rates.selected("whole", rates.matrix, step.choices)
+        rest = matrix - sum(terms[1:], terms[0]) if self.plan.compact else None
+        return matrix, terms, rest, rates.leaps(step.choices)
+
+
+def _links(part: Part, size: int) -> sp.csr_matrix:
+    links = part.links
+    return sp.csr_matrix((links.weights, (links.rows, links.columns)), (size, size))
