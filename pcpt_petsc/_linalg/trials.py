@@ -13,6 +13,8 @@ def along_axes(tables: Floats, covariance: Floats, drift: Floats) -> Floats:
     entry. An axis's table has these rows: the central slope; half the curvature; that on which
     upwinding acts, up and down; the gaps up and down, with their signs; and 0 at a side, else 1."""
     count, library = tables.shape[-1], kernels()
+    if not count:  # a rank, or a regime, may have no node to try
+        return np.zeros((1, 0))
     total = np.zeros((max(covariance.shape[-1] // count, drift.shape[-1] // count, 1), count))
     for axis, table in enumerate(tables):
         variance, speed = map(np.ascontiguousarray, (covariance[axis, axis], drift[axis]))
