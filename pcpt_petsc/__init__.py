@@ -3,6 +3,7 @@
 from ._errors import FileError, PcptError, PcptWarning, ProblemError, SolverError, ToleranceError
 from ._forward.distribution import distribution
 from ._forward.law import Law
+from ._forward.sensitivities import Sensitivities, sensitivities
 from ._linalg.studies import is_first_rank, once, spread
 from ._mesh.read import read_mesh
 from ._mesh.simplices import Mesh
@@ -49,6 +50,7 @@ __all__ = [
     "ProblemError",
     "Quantity",
     "Region",
+    "Sensitivities",
     "Simulation",
     "Singular",
     "Solution",
@@ -62,6 +64,7 @@ __all__ = [
     "load",
     "once",
     "read_mesh",
+    "sensitivities",
     "simulate",
     "solve",
     "spread",

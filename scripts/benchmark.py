@@ -13,6 +13,7 @@ PARTS = (
     "dimensions",
     "planner",
     "control",
+    "sensitivities",
     "ranks",
     "growth",
     "large",
@@ -30,7 +31,7 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare")
     args = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from studies.benchmarks import control, dimensions, own_meshes, planner, scaling
+    from studies.benchmarks import control, dimensions, own_meshes, planner, scaling, sensitivities
 
     args.output.mkdir(parents=True, exist_ok=True)
     if "peers" in args.only:
@@ -45,6 +46,7 @@ def main() -> None:
         "dimensions": lambda: dimensions.run(args.release),
         "planner": planner.run,
         "control": lambda: control.run(args.peer_python, args.output),
+        "sensitivities": sensitivities.run,
         "ranks": scaling.ranks,
         "growth": scaling.growth,
         "large": scaling.large,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -29,7 +30,7 @@ def carried_over(q: Pointwise, old: Any, new: Any) -> Pointwise:
     return replace(q, values=numbers_carried_over(q.values, old, new))
 
 
-def listed_carried_over(controls: list[Any], old: Any, new: Any) -> list[Any]:
+def listed_carried_over(controls: Sequence[Any], old: Any, new: Any) -> list[Any]:
     """Of any controls from the old set."""
 
     def one(q: Any, old: Any, new: Any) -> Any:

@@ -23,7 +23,7 @@ from .equilibrium import Equilibrium, require_own_solution
 from .law import Law, Weights
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
-from .rates import used_in, whole_chain
+from .rates import Rates, used_in, whole_chain
 from .tape import Entry, Moving, Running, recorded, stationary_policy
 from .transport import Transport
 
@@ -79,7 +79,7 @@ def distribution(
     return Law(problem, controls, t, Ladder.of(solution), weights, masses, exited, notes)
 
 
-def start_slots(
+def _start_slots(
     plan: Plan, regime: Any, values: Floats, transport: Transport, points: Floats
 ) -> tuple[Any, Any]:
     """The layer and the place among a node's unknowns, for each point. `values` has a row a layer."""
@@ -182,7 +182,7 @@ class _Maker:
                 replace(self._plan, problem=self._undiscounted, compact=compact)
             )
         chain = self._chains[compact]
-        return Transport(chain, _Exits(chain), signed)
+        return Transport(Rates(chain, signed and chain.plan.sharpened), _Exits(chain), signed)
 
     def weights(self) -> list[Weights]:
         made, plan = [], self._plan
@@ -210,7 +210,9 @@ class _Maker:
         if not plan.timeline:
             average = plan.problem._sign * (self._level.solution.average or 0.0)
             require_own_solution(
-                Transport(whole_chain(plan), Ledger(), True), self._policy, average
+                Transport(Rates(whole_chain(plan), plan.sharpened), Ledger(), True),
+                self._policy,
+                average,
             )
         masses, step = self._carried(transport, -1, signed=False)
         exits: Any = transport.ledger
@@ -234,7 +236,7 @@ class _Maker:
             step, values = self._policy, self._policy.values[None]
             entries = self._held_policy(signed)
         point, regime = self._start
-        layer, slot = start_slots(plan, regime, values, transport, point)
+        layer, slot = _start_slots(plan, regime, values, transport, point)
         masses = np.zeros((len(values), 1, size))
         masses[layer[0]] = transport.reading(point, slot).toarray()
         masses = transport.carry(entries, masses)

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from .._arrays import Floats, Ints, Mask
+from .._chain.chain import Chain
 from .._errors import ProblemError, SolverError, format_point
 from .._stencils.matrix import entry_rows
 from .levels import ANOTHER_PROBLEM
@@ -109,9 +110,9 @@ class Equilibrium:
         )
 
 
-def growing_at(rates: Rates, policy: Running) -> Mask:
+def growing_at(chain: Chain, policy: Running) -> Mask:
     """The unknowns on cuts at which the solve continued the value; at the others it is flat."""
-    chain, growing = rates.chain, np.zeros(rates.chain.size, dtype=bool)
+    growing = np.zeros(chain.size, dtype=bool)
     for slot, leaf in enumerate(leaves(chain)):
         if (growth := leaf.growth).nodes.size:
             slopes = growth.slopes(np.ascontiguousarray(policy.values[slot :: chain.width]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -81,8 +82,17 @@ class Law:
 
     @property
     def atoms(self) -> dict[str, float]:
-        """The mass on the nodes of each StateConstraint side."""
-        return {side: float(self.masses[on].sum()) for side, on in self._constraints().items()}
+        """The mass that sits on each StateConstraint side, extrapolated after `tol`."""
+
+        def held(side: str, form: Weights) -> float:
+            return sum(
+                form.weights[form.mesh.side_nodes(side), k, j].sum() for k, j in self._slots()
+            )
+
+        return {
+            side: max(self._limit(functools.partial(held, side))[0], 0.0)
+            for side in self._constraints()
+        }
 
     def mean(self, f: Any) -> float:
         """E[f(X)] over the mass that has not ended, extrapolated after `tol`.
@@ -123,11 +133,9 @@ class Law:
         every: Any = np.ndindex(self._masses.shape[1:])
         return [slot for slot in every if slot[first:][: len(self._part)] == self._part]
 
-    def _constraints(self) -> dict[str, Ints]:
+    def _constraints(self) -> list[str]:
         conditions = self._problem._data.conditions.items()
-        return {
-            s: self._mesh.side_nodes(s) for s, c in conditions if isinstance(c, StateConstraint)
-        }
+        return [side for side, condition in conditions if isinstance(condition, StateConstraint)]
 
     def _densities(self) -> Floats:
         mesh, masses = self._mesh, self.masses.copy()
@@ -155,9 +163,13 @@ class Law:
         else:
             functions = [f]
         checked = [UserFunction("The function to average", g, controlled=True) for g in functions]
-        means = [np.array([sum(self._mean(checked, w) for w in level)]) for level in self._levels]
-        mean, error = self._ladder.limit(means)
-        return float(mean[0]), error
+        return self._limit(functools.partial(self._mean, checked))
+
+    def _limit(self, read: Callable[[Weights], float]) -> tuple[float, float | None]:
+        limit, error = self._ladder.limit(
+            [np.array([sum(map(read, each))]) for each in self._levels]
+        )
+        return float(limit[0]), error
 
     def _mean(self, functions: list[UserFunction], form: Weights) -> float:
         mesh, total, t = form.mesh, 0.0, self.t or 0.0

@@ -108,7 +108,7 @@ def stationary_policy(plan: Plan, solution: Solution) -> Running:
         values=plan.problem._sign * values,
         choices=choices * (not plan.spaces),
         policy=side_by_side([frame.policy for frame in frames]) if plan.spaces else None,
-        stopped=stopped,
+        stopped=stopped if plan.problem._data.obstacles else None,
         taken=taken_in(frames),
     )
 

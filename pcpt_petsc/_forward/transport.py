@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats
 from .._chain.chain import Chain
 from .._stencils.sampling import linear_weights, sample, transfer_weights
 from .ledger import Ledger
@@ -22,14 +22,9 @@ from .tape import Entry, Jumping, Moving, Running, Stopping, Switching
 class Transport:
     """`signed` masses are the weights that the solve gives to values. Others are never negative."""
 
-    def __init__(
-        self, chain: Chain, ledger: Ledger, signed: bool, growing: Mask | None = None
-    ) -> None:
-        self.chain, self.ledger, self._signed, method = chain, ledger, signed, chain.plan.method
-        self.rates, self.mover = (
-            Rates(chain, signed and chain.plan.sharpened, growing),
-            Mover(chain),
-        )
+    def __init__(self, rates: Rates, ledger: Ledger, signed: bool) -> None:
+        self.rates, self.chain, self.ledger, self._signed = rates, rates.chain, ledger, signed
+        self.mover, method = Mover(rates.chain), rates.chain.plan.method
         kind: type[Steps] = PolicySteps if method.keyword == "pcpt" else DirectSteps
         self.steps: Any = (AlternatingSteps if method.is_staged else kind)(
             self.rates, self.mover, ledger, signed

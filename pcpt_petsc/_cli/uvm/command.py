@@ -89,6 +89,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "that they agree (default: both; pcpt with --cells)",
     )
     add(
+        "--no-vega",
+        action="store_const",
+        const=True,
+        help="leave out vega and rho, which saves time",
+    )
+    add(
         "--budget",
         type=arguments.positive,
         default=_USUAL_BUDGET,
@@ -169,8 +175,9 @@ def _prices(
         if is_check and method == "pcpt":
             budget = min(patience * _CHECK_BUDGET, size["budget"])
             options |= {"tol": _CHECK_FACTOR * size["tol"], "budget": budget}
+        greeks = method == next(iter(runs)) and not args.no_vega
         try:
-            return price(legs, market, bound, method=method, **options)
+            return price(legs, market, bound, method=method, greeks=greeks, **options)
         except ToleranceError as error:
             if is_check:
                 return (

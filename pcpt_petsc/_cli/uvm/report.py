@@ -11,6 +11,7 @@ from ..._solution.report import refinement_table
 from ...models.book._leg_by_leg import LegByLeg
 from ...models.book._market import Market
 from ...models.book._pricing import BOUNDS, Price
+from .. import greeks
 from ..output import table
 
 
@@ -41,6 +42,7 @@ def as_text(
         rows[0] += (f"by {second[0].method}", "error")
         rows[1:] = [row + _with_error(p, 4) for row, p in zip(rows[1:], second, strict=True)]
     blocks.append(table(rows, labelled=True))
+    blocks += greeks.as_text([price.greeks for price in prices])
     if checked:
         blocks.append("Direct control and monotone policy timestepping agree within their errors.")
     if apart:
@@ -71,7 +73,9 @@ def as_json(
         bound if name == "value" else f"{bound}_{name}": entry
         for bound, price in zip(BOUNDS, prices, strict=True)
         for name, entry in asdict(price).items()
+        if name != "greeks"
     }
+    content |= greeks.as_json([price.greeks for price in prices])
     for method, (k, bound) in itertools.product(("pcpt", "direct"), enumerate(BOUNDS)):
         ran = methods.get(method)
         content[f"{bound}_{method}"] = ran and ran[k].value

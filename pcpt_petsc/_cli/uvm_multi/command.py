@@ -17,8 +17,9 @@ from ..._problem.problem import Problem
 from ..._solution.solution import Solution
 from ..._solve import solve
 from ...models._rainbows import SHAPES, UNDERLYINGS
+from ...models.book._greeks import Greeks, solve_with_greeks
 from ...models.multi_asset import multi_asset
-from .. import arguments
+from .. import arguments, greeks
 from ..cases import run_cases
 from ..output import note, save_figure, say, say_json
 from .report import BOUNDS, as_json, as_text, draw
@@ -76,6 +77,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="cut each range into J parts; 1 is the corners (default: 2, or as --tol needs)",
     )
     add(
+        "--vega",
+        action="store_const",
+        const=True,
+        help="also give vega and rho, which takes longer",
+    )
+    add(
         "--budget",
         type=arguments.positive,
         default=120.0,
@@ -109,17 +116,27 @@ def run(args: argparse.Namespace) -> None:
     problems = {bound: multi_asset(**terms, bound=bound, domain=domain) for bound in BOUNDS}
     settings = size | _method(args, problems["upper"], size)
 
-    def price(bound: str, options: dict[str, Any]) -> Solution:
+    def price(bound: str, options: dict[str, Any]) -> tuple[Solution, Greeks]:
+        def shifted(*shifts: float) -> Problem:
+            pairs = zip(("sigma_min", "sigma_max", "rate"), shifts, strict=True)
+            moved = {name: np.add(terms[name], by).tolist() for name, by in pairs}
+            return multi_asset(**terms | moved, bound=bound, domain=domain)
+
         try:
-            return solve(problems[bound], **settings, **options)
+            if not args.vega:
+                return solve(problems[bound], **settings, **options), Greeks()
+            is_a_range = bool(np.all(np.less(terms["sigma_min"], terms["sigma_max"])))
+            keywords = {k: v for k, v in (settings | options).items() if k != "at"}
+            return solve_with_greeks(shifted, is_a_range, tuple(args.spots), keywords)
         except ToleranceError as error:
             raise ToleranceError(f"For the {bound} price, {error}") from error
 
-    solutions = run_cases(price, BOUNDS, args)
+    results = run_cases(price, BOUNDS, args)
+    solutions, found = [each for each, _ in results], [each for _, each in results]
     if args.json:
-        say_json(as_json(solutions, terms, size))
+        say_json(as_json(solutions, terms, size) | greeks.as_json(found))
     else:
-        say(as_text(solutions, terms))
+        say("\n\n".join([as_text(solutions, terms), *greeks.as_text(found)]))
     if args.plot:
         save_figure(args.plot, partial(draw, solutions), size=(3.9 * (len(args.spots) + 2), 7.0))
     if args.vtu:

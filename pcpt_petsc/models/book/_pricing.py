@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import pcpt_petsc as pcpt
 
 from .._parameters import sense_of
+from ._greeks import Greeks, solve_with_greeks
 from ._legs import Leg, TotalPayoff, is_digital
 from ._log_meshes import on_log_meshes
-from ._market import Market, without_hard_drift
+from ._market import Market, discounted, without_hard_drift
 
 BOUNDS = ("lower", "upper")
 _EXPIRIES_A_BUDGET, _USUAL_BUDGET = 200, 300.0
@@ -25,6 +27,7 @@ class Price:
     gamma: float
     method: str
     refinement: tuple[Any, ...]
+    greeks: Greeks = Greeks()
 
 
 def settle_today(legs: list[Leg], spot: float) -> tuple[list[Leg], float, float]:
@@ -57,12 +60,14 @@ def price(
     *,
     method: str = "direct",
     meshes: str = "shared",
+    greeks: bool = False,
     **options: Any,
 ) -> Price:
     """The "lower" or "upper" price. `options` go to `solve`, and without a size hold `tol`.
 
     "direct" control is second order, on a grid of prices. "pcpt" is monotone, in log prices, on
     `meshes` that are "shared", "per-control", or that with transfer through a "reference".
+    `greeks` asks for vega and rho, in a market without curves.
     A ToleranceError has the price that was reached as its `solution`.
     """
     if method not in ("direct", "pcpt") or meshes not in ("shared", "per-control", "reference"):
@@ -82,21 +87,36 @@ def price(
     sense_of(bound)
     legs, cash, shares = settle_today(list(legs), market.spot)
     if not legs:
-        return Price(cash, 0.0, shares, 0.0, "intrinsic value", ())
+        return Price(cash, 0.0, shares, 0.0, "intrinsic value", (), Greeks(*[0.0] * 6 * greeks))
     refined = "cells" not in options or "tol" in options
     if refined:
         options.setdefault("tol", usual_tolerance(legs, market))
         options.setdefault("budget", _USUAL_BUDGET * budget_factor(legs))
-    legs, market = without_hard_drift(legs, market, refined)
-    problem, x = market.problem(legs, bound), market.spot
-    if method == "pcpt":
-        x = math.log(x)
-        problem, settings = on_log_meshes(problem, legs, market, meshes, refined)
-        options |= settings | {"batch": meshes == "shared"}
-    elif not refined:
-        options |= {"stepping": "bdf2", "smooth": True}
-    if cash:
-        problem = replace(problem, events=[pcpt.CashFlow(0.0, cash), *problem.events])
+    if greeks and not all(isinstance(each, Real) for each in vars(market).values()):
+        raise pcpt.ProblemError(
+            "greeks= needs a market of numbers. With curves, use pcpt.sensitivities."
+        )
+    is_hard = without_hard_drift(legs, market, refined)[1] is not market
+
+    def stated(market: Market) -> tuple[pcpt.Problem, dict[str, Any]]:
+        own, market = discounted(legs, market) if is_hard else (legs, market)
+        problem, settings = market.problem(own, bound), dict[str, Any]()
+        if method == "pcpt":
+            problem, settings = on_log_meshes(problem, own, market, meshes, refined)
+            settings |= {"batch": meshes == "shared"}
+        elif not refined:
+            settings = {"stepping": "bdf2", "smooth": True}
+        if cash:
+            problem = replace(problem, events=[pcpt.CashFlow(0.0, cash), *problem.events])
+        return problem, settings
+
+    def shifted(*shifts: float) -> pcpt.Problem:
+        pairs = zip(("sigma_min", "sigma_max", "rate"), shifts, strict=True)
+        return stated(replace(market, **{k: getattr(market, k) + by for k, by in pairs}))[0]
+
+    problem, settings = stated(market)
+    x = math.log(market.spot) if method == "pcpt" else market.spot
+    options |= settings | {"method": method}
 
     def read(solution: pcpt.Solution) -> Price:
         # The paper shows the first component of the switching system, with no final switch.
@@ -108,7 +128,12 @@ def price(
         return Price(shown.value(x), solution.error, delta + shares, gamma, *done)
 
     try:
-        return read(pcpt.solve(problem, at=(x,) if refined else None, method=method, **options))
+        if not greeks:
+            return read(pcpt.solve(problem, at=(x,) if refined else None, **options))
+        solution, found = solve_with_greeks(
+            shifted, market.sigma_min != market.sigma_max, (x,), options
+        )
+        return replace(read(solution), greeks=found)
     except pcpt.ToleranceError as error:
         raise pcpt.ToleranceError(
             f"For the {bound} price, {error}", error.solution and read(error.solution)

@@ -10,7 +10,8 @@ from scipy.sparse.linalg import spsolve
 
 
 def _consume(wealth: Any, income: Any, aversion: float, discount: float, shocks: Any) -> Any:
-    """`income` has a column for each level of wealth, and `shocks` generates its rows."""
+    """`income` has a column for each level of wealth, and `shocks` generates its rows. Gives the
+    value, and the generator of the best policy."""
     gap = wealth[1] - wealth[0]
 
     def utility(c: Any) -> Any:
@@ -29,7 +30,7 @@ def _consume(wealth: Any, income: Any, aversion: float, discount: float, shocks:
         value, old = spsolve(matrix, source.ravel()).reshape(value.shape), value
         if np.abs(value / old - 1).max() < 1e-7:
             break
-    return value
+    return value, (1e-3 + discount) * sp.eye(value.size) - matrix
 
 
 def growth(cells: int) -> float:
@@ -37,7 +38,7 @@ def growth(cells: int) -> float:
     steady = 2.5 ** (1 / 0.7)
     capital = np.linspace(0.1 * steady, 5 * steady, cells + 1)
     income, none = 0.5 * capital**0.3 - 0.05 * capital, sp.csr_matrix((cells + 1,) * 2)
-    return float(np.interp(steady, capital, _consume(capital, income[None], 4, 0.01, none)[0]))
+    return float(np.interp(steady, capital, _consume(capital, income[None], 4, 0.01, none)[0][0]))
 
 
 def income_risk(cells: int) -> float:
@@ -47,5 +48,17 @@ def income_risk(cells: int) -> float:
     up, down = spread + pull, spread - pull
     up[0], down[0], up[-1], down[-1] = 2 * spread, 0, 0, 2 * spread
     shocks = sp.kron(sp.diags([down[1:], -up - down, up[:-1]], [-1, 0, 1]), sp.eye(cells + 1))
-    value = _consume(wealth, z[:, None] + 0.04 * wealth, 2, 0.05, shocks)
+    value, _ = _consume(wealth, z[:, None] + 0.04 * wealth, 2, 0.05, shocks)
     return float(np.interp(1.0, wealth, value[len(z) // 2]))
+
+
+def huggett(cells: int) -> tuple[float, float]:
+    """The value of the low income at no assets, and the stationary mean of the assets."""
+    wealth = np.linspace(-0.15, 5, cells + 1)
+    shocks = sp.kron([[-1.2, 1.2], [1.2, -1.2]], sp.eye(cells + 1))
+    value, generator = _consume(wealth, np.array([[0.1], [0.2]]) + 0.03 * wealth, 2, 0.05, shocks)
+    balance = generator.T.tocsc()
+    masses = np.append(1.0, spsolve(balance[1:, 1:], -balance[1:, 0].toarray().ravel()))
+    return float(np.interp(0.0, wealth, value[0])), float(
+        np.tile(wealth, 2) @ masses / masses.sum()
+    )
