@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
+from studies import household_pictures
 
 import pcpt_petsc as pcpt
 from pcpt_petsc.models.asian import asian
@@ -218,6 +219,8 @@ def annuity() -> Figure:
 
 PICTURES: dict[str, Callable[[], Figure]] = {
     "growth": economy,
+    "huggett": household_pictures.lenders,
+    "aiyagari": household_pictures.savers,
     "consumption-portfolio": investor,
     "liquidation": seller,
     "reach-avoid": boat,

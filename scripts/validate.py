@@ -9,6 +9,7 @@ import time
 import numpy as np
 from studies.validation.case import Case
 from studies.validation.control_cases import control_cases
+from studies.validation.household_cases import household_cases
 from studies.validation.model_cases import model_cases
 from studies.validation.reference_cases import reference_cases
 from studies.validation.term_cases import term_cases
@@ -42,7 +43,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="the cases whose names contain this")
     only = parser.parse_args().only.lower()
-    cases = *reference_cases().values(), *control_cases(), *term_cases(), *model_cases()
+    cases = (
+        *reference_cases().values(),
+        *control_cases(),
+        *term_cases(),
+        *model_cases(),
+        *household_cases(),
+    )
     rows = pcpt.spread(row, [c for c in cases if only in c.name.lower()])
     if pcpt.is_first_rank():
         print("| Case | tol | Value | Estimate | Reference | Difference | Seconds | Source |")

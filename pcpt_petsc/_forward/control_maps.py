@@ -23,7 +23,7 @@ def are_alike(old: Any, new: Any) -> bool:
     ends = [space_of(each).ends for each in (old, new)]
     # Nothing says which end of an interval that is one point the policy would take.
     shapes = [np.vstack([np.isinf(each), each[0] == each[1]]) for each in ends]
-    return np.array_equal(*shapes)
+    return np.array_equal(shapes[0], shapes[1])
 
 
 def carried_over(q: Pointwise, old: Any, new: Any) -> Pointwise:

@@ -82,7 +82,8 @@ def distribution(
 def _start_slots(
     plan: Plan, regime: Any, values: Floats, transport: Transport, points: Floats
 ) -> tuple[Any, Any]:
-    """The layer and the place among a node's unknowns, for each point. `values` has a row a layer."""
+    """The layer and the place among a node's unknowns, for each point. `values` has a row a
+    layer."""
     states = len(plan.problem._parts)
     regimes = len(plan.controls) if plan.has_regimes else 1
     counts = [states] * bool(plan.problem.regimes) + [regimes] * plan.has_regimes

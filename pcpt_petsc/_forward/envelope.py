@@ -7,6 +7,7 @@ derivative of what it gains there.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -148,14 +149,16 @@ class Envelope(Ledger):
 
         def payoffs(variant: Variant) -> Any:
             chain, t = variant.chain, variant.time(entry.t)
-            return (chain.stop(t) if event is None else happening(chain, event, t)).payoffs
+            stop: Any = chain.stop(t) if event is None else happening(chain, event, t)
+            return stop.payoffs
+
+        def paid_to(sign: float, variant: Variant) -> Floats:
+            return payoffs(variant)[sign]
 
         own = payoffs(self.base)
         nearest = np.argmin([np.abs(paid - entry.values) for paid in own.values()], axis=0)
         for k, sign in enumerate(own):
-            slopes = self._kept(
-                ("stop", event, sign), self._obstacles_vary, lambda v, s=sign: payoffs(v)[s]
-            )  # type: ignore[misc]
+            slopes = self._kept(("stop", event, sign), self._obstacles_vary, partial(paid_to, sign))
             self.add(masses * (nearest == k) if len(own) > 1 else masses, slopes)
 
     def move(self, entry: Any, masses: Floats) -> None:
@@ -192,7 +195,11 @@ class Envelope(Ledger):
         for layer, own in enumerate(masses):
             if (key := ("terminal", layer)) not in self._slopes:
                 self._slopes[key] = self.derivative(
-                    lambda v, j=layer: v.chain.terminal(j, v.plan.smooth),
-                    payments_only=True,  # type: ignore[misc]
+                    partial(_terminal, layer),
+                    payments_only=True,
                 )
             self.add(own, self._slopes[key])
+
+
+def _terminal(layer: int, variant: Variant) -> Floats:
+    return variant.chain.terminal(layer, variant.plan.smooth)

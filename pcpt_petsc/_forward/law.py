@@ -71,7 +71,7 @@ class Law:
     @property
     def masses(self) -> Floats:
         """At the nodes. They are never negative, and are not extrapolated."""
-        return sum(self._masses[:, k, j] for k, j in self._slots())
+        return np.sum([self._masses[:, k, j] for k, j in self._slots()], axis=0)
 
     @property
     def regimes(self) -> tuple[Law, ...]:

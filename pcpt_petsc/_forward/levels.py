@@ -105,7 +105,7 @@ def _require_match(problem: Problem, solution: Solution) -> None:
 
 def _plans(problem: Problem, level: Solution, marks: tuple[float, ...]) -> list[tuple[float, Plan]]:
     settings, mesh = level.settings, level._history.mesh
-    private = dict(settings.get("private", {}), glimpses=0)
+    private: Any = dict(settings.get("private", {}), glimpses=0)
     private["marks"] = (*private.get("marks", ()), *marks)
     request = Request(
         **{name: settings[name] for name in _SETTINGS if name in settings},

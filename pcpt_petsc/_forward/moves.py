@@ -102,4 +102,5 @@ def taken_in(frames: list[Any]) -> Taken | None:
     """From the frames of a node's unknowns."""
     if frames[0].moves is None:
         return None
-    return Taken.of(*(side_by_side([getattr(f, k) for f in frames]) for k in ("moves", "amounts")))
+    numbers, amounts = (side_by_side([getattr(f, k) for f in frames]) for k in ("moves", "amounts"))
+    return Taken.of(numbers, amounts)

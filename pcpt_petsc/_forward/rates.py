@@ -15,7 +15,7 @@ from .._chain.markov import MarkovChain, chain_of
 from .._chain.switching import RegimeChain
 from .._planning.plan import Plan
 from .._stencils.leaps import Leap
-from .._stencils.matrix import generator
+from .._stencils.matrix import entry_rows, generator
 from .._stencils.rows import Flux, Part
 from .._stencils.sampling import nearest_nodes, transfer_weights
 
@@ -125,6 +125,28 @@ class Rates:
             known = places, sp.vstack([matrix_of(j) for j in used.tolist()], format="csr")
             self._made[name, "stack"] = known
         return known[1][known[0][choices] * len(choices) + np.arange(len(choices))]
+
+    def bands(self, choices: Ints) -> Floats | None:
+        """Those of a policy's matrix, if every control's is tridiagonal."""
+
+        def make() -> Floats | None:
+            chain = self.chain
+            if not chain.banded or chain.policy or not 2 < chain.count < 1e6 / len(chain.controls):
+                return None
+            table = np.zeros((3, len(chain.controls), chain.count))
+            for number in range(len(chain.controls)):
+                rows = entry_rows(matrix := self.matrix(number))
+                if np.abs(offsets := matrix.indices - rows).max() > 1:
+                    return None
+                table[offsets + 1, number, rows] = matrix.data
+            return table.reshape(3, -1)
+
+        table, count = None if self.chain.varies else self.remembered("bands", make), len(choices)
+        return (
+            None
+            if table is None
+            else table.take(choices.astype(np.intp) * count + np.arange(count), axis=1)
+        )
 
     def leaps(self, choices: Ints) -> list[Leap]:
         """Those of a policy, one for each landing."""

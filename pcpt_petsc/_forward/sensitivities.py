@@ -54,7 +54,8 @@ def sensitivities(
     """
     if not (callable(build) and isinstance(parameters, Mapping) and parameters):
         raise ProblemError(
-            'sensitivities takes a function that builds a Problem, and then its parameters, such as {"sigma": 0.2}.'
+            "sensitivities takes a function that builds a Problem, and then its parameters, "
+            'such as {"sigma": 0.2}.'
         )
     for name, number in parameters.items():
         if not (

@@ -34,17 +34,15 @@ class Factors:
         entries = matrix.data * (scales[rows] if np.ndim(scales) else scales)
         offsets = (matrix.indices - rows) * (entries != 0)
         self._stride = stride = max(int(np.abs(offsets).max(initial=0)), 1)
-        self._lines = self._lu = None
+        self._lines: Tridiagonal | None = None
+        self._lu: Any = None
         if count > 2 and ((offsets == 0) | (np.abs(offsets) == stride)).all():
             self._length = length = -(-count // stride) * stride
             bands = np.bincount((offsets // stride + 1) * length + rows, entries, 3 * length)
             bands = bands.reshape(3, length)
             bands[1, :count] += diagonal
             bands[1, count:] = 1.0
-            behind, own, ahead = self._by_line(bands)
-            *self._lines, failed = dgttrf(behind[1:], own, ahead[:-1])
-            if failed:
-                raise SolverError(_SINGULAR)
+            self._lines = Tridiagonal(self._by_line(bands))
             return
         scaled = sp.csr_matrix((entries, matrix.indices, matrix.indptr), matrix.shape)
         self._matrix = scaled + sp.diags(diagonal + np.zeros(count), format="csr")
@@ -58,12 +56,11 @@ class Factors:
     def solve(self, given: Floats, transposed: bool = True) -> Floats:
         if self._lines is None:
             return self._solve_sparse(given, transposed)
-        way = "T" if transposed else "N"
         if self._stride == 1:
-            return dgttrs(*self._lines, given.T, way)[0].T
+            return self._lines.solve(given, transposed)
         padded = np.zeros((len(given), self._length))
         padded[:, : self._count] = given
-        solved = dgttrs(*self._lines, self._by_line(padded).T, way)[0].T
+        solved = self._lines.solve(self._by_line(padded), transposed)
         by_node = solved.reshape(len(given), self._stride, -1).swapaxes(1, 2)
         return by_node.reshape(len(given), -1)[:, : self._count]
 
@@ -87,9 +84,28 @@ class Factors:
         return self._lu.solve(given.T, "T" if transposed else "N").T
 
 
+class Tridiagonal:
+    """Factors from the bands below, on and above the diagonal, with an entry a row."""
+
+    def __init__(self, bands: Floats) -> None:
+        *self._factors, failed = dgttrf(bands[0, 1:], bands[1], bands[2, :-1])
+        if failed:
+            raise SolverError(_SINGULAR)
+
+    def solve(self, given: Floats, transposed: bool = True) -> Floats:
+        return dgttrs(*self._factors, given.T, "T" if transposed else "N")[0].T
+
+
 def with_feedback(feedback: Callable[[Floats], Floats], given: Floats) -> Floats:
     """The w with w = given + feedback(w), where the feedback is linear."""
-    count = given.shape[1]
+    count, solved, change = given.shape[1], given, given
+    while (size := np.abs(change).sum()) > 1e-12 * np.abs(given).sum():
+        change = feedback(change)
+        solved = solved + change
+        if np.abs(change).sum() > size / 5:  # too slow
+            break
+    else:
+        return solved
     operator = LinearOperator((count, count), lambda w: w - feedback(w[None])[0], dtype=float)
     solved = np.array([gmres(operator, b, b, restart=60, maxiter=8, **_CLOSE)[0] for b in given])
     if np.abs(given + feedback(solved) - solved).sum() > 1e-8 * np.abs(solved).sum():

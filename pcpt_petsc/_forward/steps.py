@@ -15,7 +15,7 @@ from .._stencils.rows import Part
 from .ledger import Ledger
 from .moves import Mover
 from .rates import Rates, brought, landed, turn_of, used_in
-from .solvers import Factors, with_feedback
+from .solvers import Factors, Tridiagonal, with_feedback
 from .tape import Running
 
 # A monotone stand-in for a second-order step is cut into this many.
@@ -156,7 +156,12 @@ class DirectSteps(Steps):
         def make() -> Any:
             diagonal = np.where(going, stays, 1.0)
             iterative = self._iterative and bool(stays)
-            if step.taken:
+            factors: Factors | Tridiagonal
+            if not step.taken and (bands := rates.bands(step.choices)) is not None:
+                bands *= size * going
+                bands[1] += diagonal
+                factors = Tridiagonal(bands)
+            elif step.taken:
                 factors = Factors(self.system(step, size), 1.0, diagonal, iterative)
             else:
                 matrix = rates.selected("whole", rates.matrix, step.choices)

@@ -96,7 +96,7 @@ class Tape:
 
 
 def stationary_policy(plan: Plan, solution: Solution) -> Running:
-    frames = [leaf._history.frames[0.0] for leaf in solution._leaves]
+    frames: list[Any] = [leaf._history.frames[0.0] for leaf in solution._leaves]
     values, choices, stopped = (
         side_by_side([getattr(frame, name) for frame in frames])
         for name in ("values", "choices", "stopped")

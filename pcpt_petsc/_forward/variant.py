@@ -48,7 +48,8 @@ def moved_mesh(mesh: Any, old: Problem, new: Problem) -> Any:
     """The mesh itself, unless a side moves that is no cut."""
     if not isinstance(mesh, Grid):
         return mesh
-    shifts = np.subtract(*([p.domain.lower, p.domain.upper] for p in (new, old)))
+    before, after = (np.array([p.domain.lower, p.domain.upper]) for p in (old, new))
+    shifts = after - before
     for side, condition in old._data.conditions.items() if shifts.any() else ():
         axis, upper = mesh.face(side)
         shifts[int(upper), axis] *= not isinstance(condition, FarField) and shares_side(

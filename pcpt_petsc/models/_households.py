@@ -13,7 +13,7 @@ import pcpt_petsc as pcpt
 
 from ._parameters import positive
 
-_MOST_SOLVES, _MOST_CELLS = 20, 10_000
+_MOST_SOLVES, _MOST_CELLS = 20, 1024
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ def clearing(
     against the log of discount − rate. Each solve starts from the last.
     """
     positive("tol", tol)
-    farthest = math.log(discount - lowest)
+    farthest, rtol = math.log(discount - lowest), 1e-2
     place, slope, solution, last = math.log(discount / 8), -1.0, None, None
     for _ in range(_MOST_SOLVES):
         rate = discount - math.exp(place)
         problem = build(rate)
-        solution = pcpt.solve(problem, rtol=1e-2, at=at, cells=cells, start=solution)
+        solution = pcpt.solve(problem, rtol=rtol, at=at, cells=cells, start=solution)
         law, floor = pcpt.distribution(problem, solution), problem.domain.lower[0]
         mean = law.mean(assets)
         held = max(mean - floor, 1e-9 * (demand(rate) - floor))
@@ -77,7 +77,8 @@ def clearing(
                 discount - math.exp(place + step), error, mean, problem, solution, law
             )
         if last and blurred > max(missed, tol / 2):
-            if (cells := [2 * count for count in cells])[0] ** len(cells) > _MOST_CELLS:
+            cells, rtol = [2 * count for count in cells], rtol / 16
+            if math.prod(cells) > _MOST_CELLS:
                 break
         last, place = (place, excess), place + step
     raise pcpt.SolverError(

@@ -41,7 +41,7 @@ def aiyagari(
             f"The least wage cannot pay the interest at an end of assets = {assets}. Narrow it."
         )
     number("reversion", reversion, 0.0), positive("sigma", sigma), positive("aversion", aversion)
-    crowded = pcpt.Spacing(focus=low, width=(high - low) / 1e3)
+    crowded = pcpt.Spacing(focus=low, width=(high - low) / 50)
     return pcpt.Problem(
         domain=pcpt.Box([low, least], [high, most], spacing=[crowded, "uniform"]),
         horizon=math.inf,
@@ -78,6 +78,6 @@ def equilibrium(
         economy["discount"],
         -number("depreciation", depreciation, 0.0),
         tol,
-        [16, 4],
+        [4, 4],
         (domain.lower[0] + labour, labour),
     )

@@ -35,7 +35,8 @@ def huggett(
     (low, high), least = ends("assets", assets), min(positive("An income", z) for z in incomes)
     if least + min(rate * low, rate * high) <= 0:
         raise pcpt.ProblemError(
-            f"An income of {least:g} cannot pay the interest at an end of assets = {assets}. Narrow it."
+            f"An income of {least:g} cannot pay the interest at an end of assets = {assets}. "
+            "Narrow it."
         )
     positive("aversion", aversion)
     crowded = pcpt.Spacing(focus=low, width=(high - low) / 1e4)

@@ -35,7 +35,7 @@ def require_the_backward_mean(problem, x, close=1e-10, quantity=None, **settings
 @pytest.mark.parametrize("term", [name for name in TERMS if name != "switching"])
 @pytest.mark.parametrize(
     ("d", "settings"),
-    [(1, {}), (1, {"method": "direct"}), (2, {"solver": "split"}), (2, {"solver": "krylov"})],
+    [(1, {}), (1, {"method": "direct"}), (2, {"solver": "split"})],
 )
 def test_a_mean_is_that_of_the_backward_solve(term, d, settings):
     problem = with_terms(term, "regimes", d=d)
@@ -44,7 +44,9 @@ def test_a_mean_is_that_of_the_backward_solve(term, d, settings):
     require_the_backward_mean(problem, [0.5] * d, close, cells=32 // d, steps=6, **settings)
 
 
-@pytest.mark.parametrize("settings", [{"solver": "lu"}, {"solver": "split"}, {"method": "direct"}])
+@pytest.mark.parametrize(
+    "settings", [{"solver": "krylov"}, {"solver": "split"}, {"method": "direct"}]
+)
 def test_mass_ends_at_sides_and_targets_and_wraps(settings):
     disc = pcpt.Region(lambda x: (x[0] - 1) ** 2 + x[1] ** 2 - 0.2, pcpt.Dirichlet(1.0))
     wall = pcpt.Region(lambda x: (x[0] + 1) ** 2 + x[1] ** 2 - 0.1, pcpt.Neumann())

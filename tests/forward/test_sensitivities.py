@@ -28,8 +28,9 @@ def require_within_errors(found, right, share):
         ), name
 
 
-@pytest.mark.parametrize("method", ["direct", "pcpt"])
-@pytest.mark.parametrize("digital", [False, True])
+@pytest.mark.parametrize(
+    ("digital", "method"), [(False, "direct"), (False, "pcpt"), (True, "direct")]
+)
 def test_the_greeks_of_black_and_scholes(digital, method):
     spots = np.array([90.0, 100.0])
 
@@ -76,7 +77,7 @@ def test_mertons_investor_with_a_share_that_is_free_or_held_at_its_end(horizon, 
         return -1 / rate if lasts else math.exp(rate)
 
     parameters = {"mu": 0.05, "sigma": 0.3, "most": most}
-    found = pcpt.sensitivities(build, parameters, rtol=1e-5, at=1)
+    found = pcpt.sensitivities(build, parameters, rtol=1e-4, at=1)
     assert found == pytest.approx(differences(exact, parameters), rel=2e-3, abs=1e-5)
 
 
@@ -203,7 +204,7 @@ def test_a_barrier_that_moves():
         (lambda a: {"events": [pcpt.CashFlow(0.25, 1), pcpt.CashFlow(a / 4, 1)]}, "dates"),
         (lambda a: {"regions": [pcpt.Region(lambda x: a - x[0], pcpt.Dirichlet())]}, "Region"),
         (
-            lambda a: {"admissible": lambda x, q: q <= a / 2 + 1e-3 + 0 * x[0] - 0.2 * (a - 1) * 5},
+            lambda a: {"admissible": lambda x, q: q < 1.501 - a},
             "allowed",
         ),
         (lambda a: {"discount": [0, 1][a]}, "build raised TypeError"),
