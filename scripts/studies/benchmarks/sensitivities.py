@@ -111,7 +111,7 @@ def laws() -> Iterator[tuple[Any, ...]]:
         return name, seconds, "value {:.1e}, mean {:.1e}".format(*errors(*found))
 
     yield row("Huggett and its law, to 1e-5", *timed(ours))
-    cells = 1000
+    cells = 4000
     while errors(*(run := timed(functools.partial(upwind_peers.huggett, cells)))[1])[0] > 1e-5:
         cells *= 2
     yield row(f"The same by SciPy upwinding, on {cells} cells", *run)
