@@ -13,8 +13,8 @@ from .output import table
 _TITLES = {
     "vega": "vega",
     "vega_error": "error",
-    "vega_min": "of sigma-min",
-    "vega_max": "of sigma-max",
+    "vega_min": "from sigma-min",
+    "vega_max": "from sigma-max",
     "rho": "rho",
     "rho_error": "error",
 }
@@ -27,7 +27,10 @@ def as_text(both: Sequence[Greeks]) -> list[str]:
     for bound, each in zip(BOUNDS, both, strict=True):
         forms = ("± {:.1e}" if name.endswith("error") else "{:.5g}" for name in names)
         rows.append(
-            [bound, *(f.format(getattr(each, k)) for f, k in zip(forms, names, strict=True))]
+            [
+                f"of the {bound}",
+                *(f.format(getattr(each, k)) for f, k in zip(forms, names, strict=True)),
+            ]
         )
     return [table(rows, labelled=True)] if names else []
 
