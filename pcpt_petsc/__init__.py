@@ -1,6 +1,9 @@
 """Hamilton-Jacobi-Bellman and Isaacs equations by piecewise constant policy timestepping."""
 
 from ._errors import FileError, PcptError, PcptWarning, ProblemError, SolverError, ToleranceError
+from ._forward.distribution import distribution
+from ._forward.law import Law
+from ._forward.sensitivities import Sensitivities, sensitivities
 from ._linalg.studies import is_first_rank, once, spread
 from ._mesh.read import read_mesh
 from ._mesh.simplices import Mesh
@@ -36,6 +39,7 @@ __all__ = [
     "Impulse",
     "Interval",
     "Jump",
+    "Law",
     "Markov",
     "Mesh",
     "Neumann",
@@ -46,6 +50,7 @@ __all__ = [
     "ProblemError",
     "Quantity",
     "Region",
+    "Sensitivities",
     "Simulation",
     "Singular",
     "Solution",
@@ -54,10 +59,12 @@ __all__ = [
     "StateConstraint",
     "ToleranceError",
     "__version__",
+    "distribution",
     "is_first_rank",
     "load",
     "once",
     "read_mesh",
+    "sensitivities",
     "simulate",
     "solve",
     "spread",

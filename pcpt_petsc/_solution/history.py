@@ -81,3 +81,5 @@ class Record:
     hessian_error: float | None = None
     # With Markov regimes, the name of each of `regimes`.
     _state_names: tuple[str, ...] = ()
+    # After `tol`, the last levels as they were solved; see _refinement/retracing.py.
+    _levels: tuple[Any, ...] = ()
