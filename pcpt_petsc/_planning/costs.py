@@ -137,7 +137,8 @@ def search(size: Size) -> Step:
 def with_search(step: Callable[[Size], Step], size: Size) -> Step:
     """A staged step under one policy, with one search and one assembly before it."""
     alone, trials = step(replace(size, controls=1, repeats=False)), 8 * size.controls**1.5
-    work = alone.work + trials * 12 * (size.directions + 1) + 120 * size.directions
+    searching = trials * 12 * (size.directions + 1) + 120 * size.directions
+    work = alone.work + searching * max(size.dimension / 2, 1)  # coefficients grow as d²
     return Step(alone.overhead + 4e5 * size.dimension + 3e4 * trials, work, alone.held + 1000)
 
 

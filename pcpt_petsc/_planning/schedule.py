@@ -255,6 +255,13 @@ class Schedule:
             and not (self.base.own_meshes or self.method.is_staged)
         )
 
+    @property
+    def fewest_levels(self) -> int:
+        """Holding a control for a step adds a term in h³. It can cancel the next one over four
+        close levels, whose extrapolants then agree on a wrong value."""
+        holds = self.method.keyword == "pcpt" and not (self._doubling or self.probe.is_linear)
+        return 4 - self.on_mesh + len(self.known_orders) + holds
+
     def multiple(self, level: int) -> int:
         """1, 2, 4, …; or 2, 3, 4, 6, 8, …, where a doubling would cost too much at once."""
         if self._doubling:

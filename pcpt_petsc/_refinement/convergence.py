@@ -42,7 +42,7 @@ class Convergence:
         """The extrapolated solution, its error, and, if that is over `target`, why it is no
         finer."""
         levels, budget = self._levels, self._levels.job.budget
-        fewest = (3 if self._schedule.on_mesh else 4) + len(self._schedule.known_orders)
+        fewest = self._schedule.fewest_levels
         estimate, stopped_by = (
             self._estimate(self._values) if self.used else Estimate(np.empty(0)),
             "",

@@ -108,7 +108,7 @@ def _attempt(
     """A scheme that is not monotone gives way to one that is, if the two disagree."""
     levels = likely_cheapest(controls.choose(doubt))
     schedule = levels.schedule
-    levels.look_ahead(range(4 + len(schedule.known_orders) - schedule.on_mesh))
+    levels.look_ahead(range(schedule.fewest_levels))
     method, limited = schedule.method, schedule.base.upwinding == "limited"
     stepped = not (method.monotone or request.stepping)
     # A linear equation has only one solution to converge to, but rough data may delay that.
