@@ -147,6 +147,11 @@ class Constraints:
                 "Each one drifts or diffuses across the StateConstraint there. Widen the control "
                 "set; or if the process is pushed back at that side, state it as Neumann."
             )
+            if self._nodes.plan.problem._intervenes:
+                cure += (
+                    " An impulse or a push does not count as a control here. To force one, state "
+                    "the side as Neumann with a slope that costs more than acting does."
+                )
         if self._fences:
             cure += " No jump may cross a StateConstraint either: hold `to` inside, by np.clip."
         raise ProblemError(

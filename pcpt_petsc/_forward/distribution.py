@@ -15,7 +15,9 @@ from .._chain.chain import Chain
 from .._errors import ProblemError, require_number, warn
 from .._linalg.ranks import ranks_of
 from .._planning.plan import Plan
-from .._problem.boundary import FarField, fixes_value
+from .._planning.probing import Probe
+from .._planning.widening import cut_sides
+from .._problem.boundary import fixes_value
 from .._problem.problem import Problem
 from .._solution.solution import Solution, points_in
 from .._stencils.rows import Flux
@@ -270,8 +272,9 @@ class _Maker:
         for number in used_in(step.choices):
             for flux in (flux for flux in transport.rates.fluxes(number) if flux.side is None):
                 leaving[flux.rows[step.choices[flux.rows] == number] // chain.width] = True
-        for side, condition in chain.nodes.data.conditions.items():
-            if not isinstance(condition, FarField) or fixes_value(condition):
+        problem = self._plan.problem
+        for side in cut_sides(Probe(problem), problem.domain):
+            if fixes_value(problem._data.conditions[side]):
                 continue
             on = mesh.side_nodes(side)
             mass = masses[on[leaving[on]]].sum()

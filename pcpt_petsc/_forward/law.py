@@ -163,7 +163,25 @@ class Law:
         else:
             functions = [f]
         checked = [UserFunction("The function to average", g, controlled=True) for g in functions]
-        return self._limit(functools.partial(self._mean, checked))
+        mean, error = self._limit(functools.partial(self._mean, checked))
+        if error is not None and self._problem._intervenes:
+            error = max(error, self._change_over_a_cell(checked))
+        return mean, error
+
+    def _change_over_a_cell(self, functions: list[UserFunction]) -> float:
+        """Where to act is known only to a cell. The value is flat in that, but a mean is not, and
+        several levels may misplace it alike."""
+        form, mesh, total = self._levels[-1][0], self._mesh, 0.0
+        if not isinstance(mesh, Grid):
+            return total
+        for state, regime in self._slots():
+            q = self._control(form, state, regime)
+            values = functions[state].unchecked(mesh.points(), q, self.t or 0.0)
+            block = np.broadcast_to(values, mesh.size).reshape(mesh.shape).astype(float)
+            block[~np.isfinite(block)] = np.nan  # f need not be defined where no mass goes
+            changes = sum(abs(np.gradient(block, axis=k)) for k in range(mesh.dimension))
+            total += np.nansum(self._masses[:, state, regime] * np.ravel(changes))
+        return float(total)
 
     def _limit(self, read: Callable[[Weights], float]) -> tuple[float, float | None]:
         limit, error = self._ladder.limit(

@@ -119,7 +119,7 @@ class Probe:
             for law in data.jumps:
                 marks, chances = law.marks.rule(17)
                 moves = law.landings(x, marks, q, t, checked=False) - x[:, None]
-                total += law.any_rate(x, q, t) * (chances @ moves**2)
+                total += abs(law.any_rate(x, q, t)) * (chances @ moves**2)
             return total
 
         if not self.problem.jumps:

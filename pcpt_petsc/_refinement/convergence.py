@@ -22,6 +22,7 @@ from .bounds import implied_bounds, within_bounds
 from .extrapolation import Estimate, combined, distance, extrapolate
 from .levels import Levels
 from .retracing import retraceable
+from .side_gaps import CAUSE, side_gap
 from .states import answers
 
 T = TypeVar("T")
@@ -74,7 +75,7 @@ class Convergence:
                 answer, total = self._extrapolated(estimate)
                 if total <= target:
                     return answer, total, ""
-            if stopped_by:
+            if stopped_by or (len(self.used) > fewest + 1 and self._side_gap() > target):
                 break
         if self._crawls():
             stopped_by = (
@@ -82,7 +83,12 @@ class Convergence:
                 "somewhere, as at a side where the diffusion vanishes. Crowd the nodes there, as "
                 "with Spacing(log=True, linear_below=1e-20) toward 0"
             )
+        if self._side_gap() > target:
+            stopped_by = CAUSE
         return *self._extrapolated(estimate), stopped_by
+
+    def _side_gap(self) -> float:
+        return side_gap(self._levels, *map(self._levels.level, self.used[-2:]))
 
     def _crawls(self) -> bool:
         # Changes that do not shrink at all may only be those of levels that are too coarse yet.
@@ -186,7 +192,7 @@ class Convergence:
             refinement=tuple(self._rows),
             gradient_error=self._derivative_error(solved, solution, "gradient"),
             hessian_error=self._derivative_error(solved, solution, "hessian"),
-        ), error(levels.values, solution, estimate)
+        ), error(levels.values, solution, estimate) + self._side_gap()
 
     def _derivative_error(self, solved: list[Solution], answer: Solution, name: str) -> float:
         """No gain is claimed from extrapolation: beside a kink or an edge there is none."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import black_scholes, option, plus
+from scipy import stats
 
 import pcpt_petsc as pcpt
 
@@ -230,3 +231,16 @@ def test_a_singular_side_is_refused_with_a_cure_that_works():
     crowded = pcpt.Box([0], [1], spacing=pcpt.Spacing(log=True, linear_below=1e-20))
     solution = pcpt.solve(replace(problem, domain=crowded), tol=1e-2, at=0.3)
     assert solution.value(0.3) == pytest.approx(0.3**0.1, abs=1e-2)
+
+
+def test_a_point_beside_a_side_that_only_jumps_cross_is_not_read_across_the_gap():
+    ruin = pcpt.Problem(
+        domain=pcpt.Box([0], [60]),
+        horizon=math.inf,
+        drift=1.5,
+        jumps=[pcpt.Poisson(1, lambda x, z: x - z, stats.expon())],
+        boundary={"lower": pcpt.Dirichlet(1), "upper": pcpt.Dirichlet(0)},
+    )
+    assert pcpt.solve(ruin, tol=1e-2, at=0.1).value(0.1) == pytest.approx(0.6448, abs=1e-2)
+    with pytest.raises(pcpt.ToleranceError, match="the value jumps at a side"):
+        pcpt.solve(ruin, tol=1e-2, at=1e-6)
