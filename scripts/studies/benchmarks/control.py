@@ -17,6 +17,7 @@ import pcpt_petsc as pcpt
 from pcpt_petsc.models.mean_variance import MeanVariance
 from studies.validation.case import Case
 from studies.validation.control_cases import control_cases
+from studies.validation.term_cases import term_cases
 
 from . import upwind_peers
 from .timing import print_table, timed
@@ -30,6 +31,8 @@ _TARGETS = {
     "Asian call": (1e-2, 3),
     "Barrier call, σ = 0.02": (1e-3, 3),
     "Pendulum": (1e-2, 3),
+    "Put under Merton's jumps": (1e-4, 0.1),
+    "Impulses to T = 10": (1e-4, 0.5),
 }
 Row = tuple[Any, ...]
 
@@ -102,7 +105,7 @@ def _air3d(python: str, output: Path) -> Row:
 
 
 def _rows(python: str, output: Path) -> Iterator[Row]:
-    cases = {case.name: case for case in control_cases()}
+    cases = {case.name: case for case in (*control_cases(), *term_cases())}
     peers = {"Growth": upwind_peers.growth, "Saving under income risk": upwind_peers.income_risk}
     for name, peer in peers.items():
         seconds, cells = _cheapest(

@@ -7,6 +7,7 @@ from . import (
     held_out_lines,
     held_out_planes,
     known_answers,
+    leaps_and_moves,
     narrow_places,
     short_times,
     wide_controls,
@@ -20,5 +21,6 @@ SETS = {
         *wide_controls.FAMILIES,
         *awkward_spaces.FAMILIES,
     ],
+    "terms": leaps_and_moves.FAMILIES,
     "held-out": [*held_out_lines.FAMILIES, *held_out_planes.FAMILIES],
 }

@@ -37,7 +37,8 @@ def trial(seed: int, name: str = "plain", budget: float = 60.0) -> Result:
         warnings.simplefilter("always", pcpt.PcptWarning)
         try:
             solution = pcpt.solve(problem, tol=tol, at=at, budget=budget)
-            error, estimate = abs(solution.value(*at) - exact) / tol, (solution.error or 0.0) / tol
+            value = solution.value(*at) if solution.average is None else solution.average
+            error, estimate = abs(value - exact) / tol, (solution.error or 0.0) / tol
             said = [str(each.message) for each in heard if each.category is pcpt.PcptWarning]
             outcome = (
                 "right" if error <= 1 else "wrong, with a warning" if said else "silently wrong"
