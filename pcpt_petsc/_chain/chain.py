@@ -22,7 +22,7 @@ from .._problem.events import Decision
 from .._problem.obstacles import bounds_at
 from .._problem.policies import Pointwise
 from .._problem.problem import Problem
-from .._stencils.grids.drift import _solve_semidefinite
+from .._stencils.grids.drift import solve_semidefinite
 from .._stencils.grids.sharpening import reductions
 from .._stencils.grids.steps import GridStep, weights_by_step
 from .._stencils.grids.weno import limited_bends
@@ -189,7 +189,7 @@ class Chain:
         covariance, drift = covariance / nodes.cells / nodes.cells[:, None], drift / nodes.cells
         variances = np.einsum("iin->in", covariance)
         np.maximum(variances, np.abs(drift), out=variances)
-        return drift * _solve_semidefinite(covariance, drift.copy()) * nodes.free
+        return drift * solve_semidefinite(covariance, drift.copy()) * nodes.free
 
     def sharpen(self, values: Floats | None, share: float = 1.0) -> None:
         """From now on, takes back the diffusion that upwinding adds to values like these; or

@@ -22,7 +22,7 @@ def share_drift(
     """
     for nodes, difference in differences:
         _subtract(drift, nodes, difference.drift())
-    tilt = _solve_semidefinite(in_cells, drift / cell)
+    tilt = solve_semidefinite(in_cells, drift / cell)
     rest, shifts = drift.copy(), []
     for nodes, difference in differences:
         shift, taken = difference.offer(tilt.take(nodes, axis=1))
@@ -44,7 +44,7 @@ def _subtract(total: Floats, nodes: Ints, amounts: Floats) -> None:
         row[nodes] -= amount
 
 
-def _solve_semidefinite(matrices: Floats, vectors: Floats) -> Floats:
+def solve_semidefinite(matrices: Floats, vectors: Floats) -> Floats:
     """Gauss's elimination on all nodes at once; a small ridge stands in for a zero pivot."""
     d = len(vectors)
     ridge = 1e-8 * np.einsum("iin->n", matrices) + 1e-100
