@@ -199,7 +199,9 @@ class Jumps(Term):
         if any(
             fixes_value(conditions[side]) and callable(conditions[side].value) for side in sides
         ):
-            yield from (flux for flux in self._by_marks(law, nodes.x, q, t)[1] if flux.pays_value)
+            for flux in self._by_marks(law, nodes.x, q, t)[1]:
+                if flux.pays_value and flux.side in sides:
+                    yield self._with_exact_overshoot(flux, landing, axis, flux.side == sides[1])
         for upper, side in enumerate(sides):
             if not (fixes_value(conditions[side]) or isinstance(conditions[side], Periodic)):
                 lengths = landing.overshoots(bool(upper))[grid.indices(nodes.rows)[axis]]
@@ -210,6 +212,17 @@ class Jumps(Term):
                 yield from [_sloped(side, conditions[side], rows, points, vectors)] * bool(
                     rows.size
                 )
+
+    def _with_exact_overshoot(
+        self, flux: Flux, landing: Convolution, axis: int, upper: bool
+    ) -> Flux:
+        """The flux has fewer marks than the convolution. Scaled so, they agree on a line."""
+        nodes, grid = self.nodes, self.nodes.mesh
+        assert isinstance(grid, Grid)
+        exact = landing.overshoots(upper)[grid.indices(nodes.rows)[axis]]
+        rough = abs(np.bincount(flux.rows, flux.vectors[0] * flux.points[axis], nodes.count))
+        scales = np.minimum(exact / (rough + 1e-300), 2.0)
+        return replace(flux, vectors=flux.vectors * scales[flux.rows])
 
 
 def _sloped(side: str, condition: Any, rows: Ints, points: Floats, vectors: Floats) -> Flux:

@@ -236,6 +236,8 @@ class _Recorder:
             happenings = layer.chain.on_date(events, t, self._plan.smooth)
             for event, happening in zip(events, happenings, strict=True):
                 self._happen(layer, happening, self._places[id(event)], t)
+            if layer.acting and (stop := layer.chain.stop(t)):
+                self._stop(layer, stop, t)
             layer.act(t, 0)
             self._note_moves(layer, t, t)
         self._stop_at(t)

@@ -159,7 +159,10 @@ class Stepper:
                         moved.values[:] = layer.chain.read(whole, happening.destinations)
                 else:
                     layer.decide(happening, t, self.team)
-            layer.act(t, 0)
+            if layer.acting:  # a move may be made in order to stop where it leads
+                layer.stop(layer.chain.stop(t), t)
+                layer.act(t, 0)
+                layer.stopped &= ~layer.acting.acts
         self.stop_at(t)
 
 

@@ -57,9 +57,9 @@ def test_a_fault_on_one_rank_is_raised_on_all(mpirun):
 
 def test_ranks_divide_over_controls_and_rows_at_once(mpirun):
     program = """
-problem = assets([(.3, .5, .5), (.5, .3, -.5)])
+problem = assets([(a, .8 - a, rho) for a in (.3, .4, .5) for rho in (-.5, .5)])
 def solve():
-    solution = pcpt.solve(problem, cells=300, steps=4, solver="split")
+    solution = pcpt.solve(problem, cells=200, steps=4, solver="split")
     return solution.statistics.control_groups, solution.statistics.row_ranks, solution.value(40, 40)
 alone, shared = pcpt.once(solve), solve()
 assert (alone[:2], shared[:2]) == ((1, 1), (2, 2))

@@ -25,6 +25,9 @@ def in_the_limit(problem, **scheme):
 @pytest.mark.parametrize("pair", PAIRS, ids="+".join)
 def test_the_methods_agree_on_a_pair(pair):
     problem = with_terms(*pair)
+    if "obstacle" in pair and {"impulse", "push"} & {*pair}:
+        # The moves would seek out the cut, whose slope pays in a layer one cell thick.
+        problem = replace(problem, boundary=pcpt.Neumann(0))
     stepped = in_the_limit(problem)
     for name in pair:  # each of the two matters
         other = at_points(pcpt.solve(with_terms(*{*pair} - {name}), cells=40, steps=6), X)
@@ -42,6 +45,15 @@ def test_the_methods_agree_on_a_pair(pair):
     for scheme in others:
         solution = pcpt.solve(problem, cells=40, steps=24, upwinding="least", **scheme)
         assert at_points(solution, X) == pytest.approx(stepped, abs=gap), scheme
+
+
+def test_a_move_made_at_the_horizon_in_order_to_stop_is_no_trend_for_bdf2():
+    problem = with_terms("impulse", "obstacle")
+    euler, bdf2 = (
+        pcpt.solve(problem, cells=40, steps=24, method="direct", stepping=stepping).value(1.2)
+        for stepping in ("euler", "bdf2")
+    )
+    assert bdf2 == pytest.approx(euler, abs=1e-3)
 
 
 @pytest.mark.parametrize("pair", [p for p in PAIRS if can_combine(p, math.inf)], ids="+".join)
