@@ -196,6 +196,8 @@ class _Recorder:
         if isinstance(stepper, SwitchingSystem):
             self._note_switches(step.time, t)
         for layer in stepper.layers:
+            if layer.acting:  # a move may lead to a stop
+                self._note_stops(layer, layer.stopped.copy(), step.time, t)
             self._note_moves(layer, step.time, t)
             self._note_stops(layer, layer.stopped.copy(), step.time, t)
 

@@ -56,9 +56,11 @@ class Layer:
     def act(self, t: float, age: int) -> None:
         """Makes the impulses and pushes that gain, this many steps after a date."""
         if self.acting:
+            self.stop(self.chain.stop(t), t)  # a move may be made in order to stop where it leads
             self.acting.age = age
             self.acting.at_once(self.values, [each.values for each in self.followers], t)
             self.note(self.acting.acts, self.acting.offer)
+            self.stopped &= ~self.acting.acts
 
     def note(self, acts: Mask, offer: Offer) -> None:
         for held, new in zip(
@@ -159,10 +161,7 @@ class Stepper:
                         moved.values[:] = layer.chain.read(whole, happening.destinations)
                 else:
                     layer.decide(happening, t, self.team)
-            if layer.acting:  # a move may be made in order to stop where it leads
-                layer.stop(layer.chain.stop(t), t)
-                layer.act(t, 0)
-                layer.stopped &= ~layer.acting.acts
+            layer.act(t, 0)
         self.stop_at(t)
 
 

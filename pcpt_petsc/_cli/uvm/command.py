@@ -89,10 +89,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "that they agree (default: both; pcpt with --cells)",
     )
     add(
-        "--no-vega",
-        action="store_const",
-        const=True,
-        help="leave out vega and rho, which saves time",
+        "--vega",
+        action=argparse.BooleanOptionalAction,
+        help="give vega and rho (default: only for direct control with --tol, on up to 200 "
+        "expiries; elsewhere they take many times as long as the price)",
     )
     add(
         "--budget",
@@ -175,7 +175,8 @@ def _prices(
         if is_check and method == "pcpt":
             budget = min(patience * _CHECK_BUDGET, size["budget"])
             options |= {"tol": _CHECK_FACTOR * size["tol"], "budget": budget}
-        greeks = method == next(iter(runs)) and not args.no_vega
+        is_quick = method == "direct" and "tol" in size and budget_factor(legs) <= 1
+        greeks = method == next(iter(runs)) and (is_quick if args.vega is None else args.vega)
         try:
             return price(legs, market, bound, method=method, greeks=greeks, **options)
         except ToleranceError as error:
