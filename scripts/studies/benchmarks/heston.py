@@ -19,7 +19,7 @@ from .timing import print_table, timed
 TOL, COUNT, SEED = 1e-3, 20, 13
 # Steps, cells of price and cells of variance, from which each of QuantLib's grids grows.
 _SHAPES = {False: [(12, 50, 16), (20, 40, 24)], True: [(50, 50, 16), (120, 44, 18)]}
-_GROWTH, _PATIENCE = 1.26, 2.5
+_GROWTH, _PATIENCE, _BUDGET = 1.26, 2.5, 20.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class Market:
             spot=100,
             variance=self.variance,
         )
-        return pcpt.solve(problem, tol=tol, at=(100, self.variance)).value(100, self.variance)
+        at = 100, self.variance
+        return pcpt.solve(problem, tol=tol, at=at, budget=_BUDGET).value(*at)
 
     def theirs(self, american: bool, *grid: int) -> float:
         """Without a grid, by Heston's formula."""
@@ -97,10 +98,24 @@ def _best_peer(market: Market, american: bool, right: float) -> tuple[float, boo
     return best, found
 
 
+def _american_price(market: Market) -> float:
+    """There is no formula, so ours at a quarter of tol, or as near as the budget allows."""
+    try:
+        return market.ours(True, TOL / 4)
+    except pcpt.ToleranceError as error:
+        assert error.solution
+        return error.solution.value(100, market.variance)
+
+
 def _rows(american: bool, ratios: list[float]) -> Iterator[tuple[Any, ...]]:
     for market in markets():
-        ours, value = timed(functools.partial(market.ours, american), patience=0.5)
-        right = market.ours(True, TOL / 4) if american else market.theirs(False)
+        try:
+            ours, value = timed(functools.partial(market.ours, american), patience=0.5)
+        except pcpt.ToleranceError:
+            ratios.append(0.0)
+            yield market.days / 360, market.xi, market.rho, "", "refused", "", 0.0
+            continue
+        right = _american_price(market) if american else market.theirs(False)
         theirs, found = _best_peer(market, american, right)
         ratios.append(theirs / ours)
         shown = f"{'' if found else 'over '}{theirs:.2g}"
