@@ -94,11 +94,20 @@ def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
     domain = probe.problem.domain
     if not method.is_staged:
         return True
+    if _stops_late(method, probe.problem, drifts):
+        return False
     if domain.dimension == 1:
         return method is ADI and searches
     if method is not ADI:
         return True
     return probe.suits_compact_rows and (not drifts or (probe.is_linear and domain.dimension == 2))
+
+
+def _stops_late(method: Method, problem: Problem, limited: bool) -> bool:
+    """Long staged steps meet an obstacle with an O(Δt) error. It is small, so it hides behind the
+    O(h²) one until the extrapolants have agreed. Limited explicit steps are short."""
+    is_long = method is ADI or (method.is_staged and not (method.monotone or limited))
+    return is_long and problem.obstacle is not None
 
 
 def _needs_sharpening(survey: Survey, probe: Probe, request: Request) -> bool:
@@ -208,7 +217,8 @@ class Schedule:
         )
         still = (may_stop and self.method.is_stationary) or curved or lands
         jumping = bool(rough) or self.survey.in_time.erratic
-        self.erratic_order = 1.0 if jumping else 2.0 if still or self.known_orders else None
+        late = _stops_late(self.method, problem, request.upwinding == "limited")
+        self.erratic_order = 1.0 if jumping or late else 2.0 if still or self.known_orders else None
         # Nested levels could all misplace it alike, so each gets a few more cells.
         self._stagger = (jumping or still) and not self.known_orders
 

@@ -1,6 +1,8 @@
+import pytest
 from studies.validation.reference_cases import reference_cases
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.heston import heston
 
 
 def test_four_close_levels_of_held_controls_are_not_believed():
@@ -8,3 +10,26 @@ def test_four_close_levels_of_held_controls_are_not_believed():
     case = next(c for c in reference_cases().values() if c.name == "Butterfly on the max, lower")
     solution = pcpt.solve(case.problem, tol=5e-3, at=case.at, method="pcpt")
     assert abs(solution.value(*case.at) - 0.912) < solution.error
+
+
+@pytest.mark.parametrize("method", [None, "adi"])
+def test_a_first_order_error_at_an_obstacle_does_not_hide_behind_the_cells(method):
+    """ADI's extrapolants agree on 5.9504. Monotone steps on finer grids give 5.9484."""
+    put = heston(
+        payoff="put",
+        strike=99.474,
+        expiry=282 / 360,
+        rate=0.047,
+        kappa=2.158,
+        theta=0.072,
+        xi=0.358,
+        rho=0.042,
+        exercise="american",
+        spot=100,
+        variance=0.027,
+    )
+    try:
+        solution = pcpt.solve(put, tol=1e-3, at=(100, 0.027), method=method, budget=3)
+    except pcpt.ToleranceError as refusal:
+        solution = refusal.solution
+    assert abs(solution.value(100, 0.027) - 5.9484) < solution.error + 1e-4
