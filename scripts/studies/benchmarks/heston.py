@@ -19,7 +19,7 @@ from .timing import print_table, timed
 TOL, COUNT, SEED = 1e-3, 20, 13
 # Steps, cells of price and cells of variance, from which each of QuantLib's grids grows.
 _SHAPES = {False: [(12, 50, 16), (20, 40, 24)], True: [(50, 50, 16), (120, 44, 18)]}
-_GROWTH, _PATIENCE, _BUDGET = 1.26, 2.5, 20.0
+_GROWTH, _PATIENCE, _BUDGET = 1.26, 2.5, 10.0
 
 
 @dataclass(frozen=True)
