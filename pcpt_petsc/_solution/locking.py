@@ -5,11 +5,15 @@ from __future__ import annotations
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from .._errors import FileError
 from .archive import FilePath
+
+# Killed ranks outlive their launcher for a moment, and hold the lock until they are gone.
+_GRACE_SECONDS = 1.5
 
 
 @contextlib.contextmanager
@@ -39,6 +43,7 @@ def _locked(lock: Path) -> int | None:
         return None
     import fcntl
 
+    deadline = time.monotonic() + _GRACE_SECONDS
     while True:
         try:
             descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
@@ -53,7 +58,10 @@ def _locked(lock: Path) -> int | None:
         except OSError as error:
             os.close(descriptor)
             if isinstance(error, BlockingIOError):
-                raise
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.05)
+                continue
             with contextlib.suppress(OSError):
                 lock.unlink()
             return None
