@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Mask
 from .ranks import Ranks
 from .recurrences import Bands, Padded
 from .sweep import Sweep
@@ -25,7 +25,7 @@ class AxisSolves:
         state: Padded,
         ranks: Ranks,
     ) -> None:
-        self._rates, self._strides, self._line = rates, strides, line
+        self._rates, self._decay, self._strides, self._line = rates, decay, strides, line
         self._state, self._ranks = state, ranks
         self._diagonals = rates.sum(axis=1)
         self._diagonals[0] += decay
@@ -41,6 +41,18 @@ class AxisSolves:
         ):
             bands = Bands(stride, self._every, size * behind, 1 + size * own, size * ahead)
             self._sweeps.append(Sweep(bands, self._state, self._line, self._ranks))
+
+    def holding(self, nodes: Mask) -> AxisSolves:
+        """The same solves, but for these nodes, which keep their values."""
+        free = ~nodes
+        rows = self._rates * free, self._decay * free
+        held = AxisSolves(*rows, self._strides, self._line, self._state, self._ranks)
+        held.factorise(self._size)
+        return held
+
+    def own_share(self) -> Floats:
+        """About how much of a node's entry a solve leaves on its own plane of nodes."""
+        return (1 + 2 * self._size * self._diagonals.max(axis=0)) ** -0.5
 
     def solve(self) -> None:
         for sweep in self._sweeps:

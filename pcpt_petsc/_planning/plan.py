@@ -195,7 +195,7 @@ def make_plan(problem: Problem, request: Request, ranks: Ranks, averages: dict[A
 def _usual_grading(method: Method, problem: Problem) -> float:
     """ADI errs most in its longest steps."""
     if method is ADI:
-        return 1.0 if problem.obstacle is None else 1.5
+        return 1.0 if problem.obstacle is None else 2.0
     return 2.0 if method.order == 2 else 1.0
 
 

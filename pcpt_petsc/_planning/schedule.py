@@ -104,9 +104,9 @@ def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
 
 
 def _stops_late(method: Method, problem: Problem, limited: bool) -> bool:
-    """Long staged steps meet an obstacle with an O(Δt) error. It is small, so it hides behind the
-    O(h²) one until the extrapolants have agreed. Limited explicit steps are short."""
-    is_long = method is ADI or (method.is_staged and not (method.monotone or limited))
+    """Long explicit steps meet an obstacle with an O(Δt) error. It is small, so it hides behind the
+    O(h²) one until the extrapolants have agreed. Limited ones are short."""
+    is_long = method.keyword == "explicit" and not (method.monotone or limited)
     return is_long and problem.obstacle is not None
 
 
@@ -232,6 +232,7 @@ class Schedule:
             6 if self.method.order == 2 else 24 if self.known_orders else 8 if self._doubling else 1
         )
         each = 8 if self.method is ADI else 6 if self.method.is_staged else each
+        each *= 2 if self.method is ADI and problem.obstacle is not None else 1
         each //= 2 if self.method.order == 2 and not self._doubling else 1  # multiples start at 2
         x = points if self.on_mesh else np.hstack([points, np.array([box.lower, box.upper]).T])
         growth = -float(self.probe.discounts(x).min()) * (2 if self.base.in_runs else 1)
@@ -355,8 +356,9 @@ class Schedule:
 
     def usual_seconds(self) -> float:
         """Of the level at which a refinement typically ends. On grids of several dimensions, BDF2's
-        few steps take a level longer to become regular."""
-        late = int(self.base.stepping == "bdf2" and not self._doubling)
+        few steps take a level longer to become regular, and so does stopping after each step."""
+        stops = self.method.keyword == "pcpt" and self.problem.obstacle is not None
+        late = int((self.base.stepping == "bdf2" or stops) and not self._doubling)
         # In 1D it is the surer choice, too, since it iterates the policy to its end.
         late += 3 * (self.method is ADI and self.problem.domain.dimension == 1)
         return self.seconds(_USUAL_LEVEL.get(self.problem.domain.dimension, 2) + late)

@@ -2,17 +2,20 @@
 
 It is an explicit step of two stages, each steadied by a tridiagonal solve along every axis, so it
 is second order whatever those solves leave out. It is not monotone. The policy is that of the
-step's middle. An obstacle acts through a multiplier (Ikonen and Toivanen 2004).
+step's middle. So is stopping: the nodes that should end the step on an obstacle are held to it.
+The value meets an obstacle smoothly, so a free boundary that is a step out costs only O(Δt²).
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
+from ..._arrays import Floats, Ints, Mask
+from ..._chain.choices import Stop
 from ..._linalg.axis_solves import AxisSolves
 from ..._linalg.recurrences import Padded
 from ..._linalg.team import Team
@@ -25,6 +28,15 @@ from .base import StagedStepper
 
 # Above 2D, a step is stable while it is this short beside variance/drift².
 _MOST_DRIFT = 0.5
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The nodes that are held through a step, and their values at its end."""
+
+    nodes: Mask
+    values: Floats
 
 
 def weights(rates: Floats) -> Floats:
@@ -46,8 +58,6 @@ class AlternatingDirections(StagedStepper):
             plan.mesh.strides[0] * self.main.chain.width,
         )
         self._change = Padded(np.zeros(count + 2 * pad), pad)
-        # What the obstacles push with, in a unit of time.
-        self._pushes = {layer: np.zeros(count) for layer in self.gains}
         self._solves: dict[Layer, tuple[int, AxisSolves]] = {}
 
     @cached_property
@@ -63,40 +73,81 @@ class AlternatingDirections(StagedStepper):
             values = self.midway(step)
             scale = self.team.largest(np.abs(values).max(initial=0.0)) or 1.0
             choices = self.best_for(values + scale * self._tilt)[1]
-        for push in self._pushes.values() if not step.since_date else ():
-            push[:] = 0.0
         parts = math.ceil(size * self.gains[main].stiffness.drift / _MOST_DRIFT - 1e-9) or 1
         self.count_stages(2 * parts, step)
         for part in range(parts):
-            t = step.data_time + size * (1 - (part + 1) / parts)
-            stop = main.chain.stop(t)
-            for layer, push in self._pushes.items():
-                self._move(layer, size / parts, choices, push if stop else None)
-            if stop:
-                free = [layer.values.copy() for layer in self._pushes]
-                main.stop(stop, t, record=False)
-                for (layer, push), values in zip(self._pushes.items(), free, strict=True):
-                    np.divide(layer.values - values, size / parts, out=push)
-                self.team.check()
+            self._take(size / parts, choices, step.data_time + size * (1 - (part + 1) / parts))
 
-    def _move(self, layer: Layer, size: float, choices: Ints | None, push: Floats | None) -> None:
-        """Leaves the values that the step would give with the last push, less that push."""
+    def _take(self, size: float, choices: Ints | None, t: float) -> None:
+        assert self.plan.timeline
+        main, held = self.main, None
+        before = main.chain.stop(t + size - 2 * self.plan.timeline.instant)
+        if stop := main.chain.stop(t):
+            self.team.check()
+        for layer, gains in self.gains.items():
+            start, first, *_ = self.vectors(layer)
+            gains.stage(first, size, [(0.0, gains.put(layer.values, start))], {}, choices)
+            solves = self._factorised(layer, size, choices)
+            if stop and before and layer is main:
+                held = self._contact(before, stop, size, choices, solves)
+            elif held:
+                held = Contact(held.nodes, layer.chain.paid_where(held.nodes, t))
+                self.team.check()
+            self._move(layer, size, choices, solves.holding(held.nodes) if held else solves, held)
+        if stop:
+            main.stop(stop, t, record=False)
+            self.team.check()
+
+    def _contact(
+        self, before: Stop, stop: Stop, size: float, choices: Ints | None, solves: AxisSolves
+    ) -> Contact:
+        """Where the step should end on an obstacle. Left alone, the obstacle itself would fall
+        short of its place. An implicit step spreads that shortfall evenly to both sides of the free
+        boundary, which so lies where half of it is left, less the node's own share."""
+        gains, values, change = self.gains[self.main], self.main.values, self._change.values
+        start, first, second, *_ = self.vectors(self.main)
+        change[:] = explicit = gains.get(first)
+        solves.solve()
+        implicit, share = change.copy(), (1 - solves.own_share()) / 2
+        nodes, paid = np.zeros(len(values), dtype=bool), np.zeros(len(values))
+        for sign, payoff in stop.payoffs.items():
+            earlier = gains.put(before.payoffs[sign], start)
+            gains.stage(second, size, [(1.0, earlier)], {}, choices)
+            change[:] = shortfall = np.minimum(sign * (gains.get(second) - payoff), 0.0)
+            solves.solve()
+            gap, rounding = sign * (values - payoff), -_ROUNDING * np.abs(payoff)
+            on_a_ridge = shortfall < 2 * change  # it has no sides, and holds while it presses
+            touches = (gap + sign * implicit <= share * shortfall) | on_a_ridge
+            touches &= (shortfall < rounding) & (gap + sign * explicit < rounding)
+            np.copyto(paid, payoff, where=touches)
+            nodes |= touches
+        return Contact(nodes, paid[nodes])
+
+    def _move(
+        self,
+        layer: Layer,
+        size: float,
+        choices: Ints | None,
+        solves: AxisSolves,
+        held: Contact | None,
+    ) -> None:
+        """The layer's second vector holds the explicit step's change."""
         gains, values, change = self.gains[layer], layer.values, self._change.values
         start, first, second, *_ = self.vectors(layer)
-        factors = self._factorised(layer, size, choices)
-        gains.stage(first, size, [(0.0, gains.put(values, start))], {}, choices)
+        given = held.values - values[held.nodes] if held else None
+
+        def solve() -> None:
+            if held:
+                change[held.nodes] = given
+            solves.solve()
+
         change[:] = gains.get(first)
-        if push is not None:
-            change += (pushed := size * push)
-        factors.solve()
+        solve()
         gains.stage(
             second, size / 2, [(0.0, gains.put(values + change, start)), (0.5, first)], {}, choices
         )
-        np.subtract(gains.get(second), factors.times_change(), out=change)
-        if push is not None:
-            change += pushed
-            values -= pushed
-        factors.solve()
+        np.subtract(gains.get(second), solves.times_change(), out=change)
+        solve()
         values += change
 
     def _factorised(self, layer: Layer, size: float, choices: Ints | None) -> AxisSolves:
@@ -122,7 +173,3 @@ class AlternatingDirections(StagedStepper):
 
     def _chosen(self, by_control: list[Floats], choices: Ints) -> Floats:
         return pick(np.column_stack(by_control), choices, self.mine.start, self.team)
-
-    def _arrays(self) -> dict[str, Floats]:
-        pushes = {f"push/{name}": self._pushes[layer] for name, layer in self.named.items()}
-        return super()._arrays() | pushes

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from . import (
     awkward_spaces,
+    early_exercise,
     held_out_lines,
     held_out_planes,
     known_answers,
@@ -22,5 +23,6 @@ SETS = {
         *awkward_spaces.FAMILIES,
     ],
     "terms": leaps_and_moves.FAMILIES,
+    "exercise": early_exercise.FAMILIES,
     "held-out": [*held_out_lines.FAMILIES, *held_out_planes.FAMILIES],
 }
