@@ -187,3 +187,68 @@ def test_a_formula_that_was_never_computed_is_not_an_empty_cell(workbook):
     path = workbook(Legs=[[*HEADER, "multiplier"], ["C", 52.5, 0.2, 4, "=10*10"]])
     with pytest.raises(pcpt.ProblemError, match="row 2, column multiplier: '=10"):
         read_book(path)
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["ABC MAR 15 2026 48 PUT", "PUT ABC $48 EXP 03/15/26", "ABC 3/15/2026 Put $48.00"],
+)
+def test_an_option_that_only_its_description_names_is_no_stock(inspect, words):
+    text = f"Symbol,Description,Qty\n{OCC_CALL},,4\nABC,{words},-7\nABC,Abc Inc,5\n"
+    assert inspect(text).legs == [CALL, PUT, Leg(type="stock", strike=0, expiry=0, quantity=5)]
+
+
+@pytest.mark.parametrize(
+    ("text", "quantities"),
+    [
+        (f"Symbol,Qty,Notes\n{OCC_CALL},4,\nABC,100,Total\n", [4, 100]),
+        (f"Symbol,{','.join(HEADER)}\nTOTAL,C,50,1,4\nTOTAL,,,,300\n", [4, 300]),
+        (f"Symbol,Qty,Security Type\n{OCC_CALL},4,Option\nCash & more,--,Cash\n", [4]),
+        (beside("Sens", "A", "V", 7), [4, -7]),
+        (beside("C/V", "C", "V", 7), [4, -7]),
+        ("type,strike,expiry,qty,C/V\nP,50,2026年3月15日,4,C\n", [4]),
+    ],
+)
+def test_legs_are_told_from_totals_and_cash(inspect, text, quantities):
+    assert [leg.quantity for leg in inspect(text).legs] == quantities
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        (f"Symbol,Description,Qty\n{OCC_CALL},,4\nABC,Abc Inc March put,3\n", "March put"),
+        (beside("Description", "Binary call", ""), "Binary"),
+        (beside("Notiz", "verkauft", ""), "verkauft"),
+        (beside("Open/Close", "Open", "Close", 7), "Close"),
+        ("Short positions\n" + beside("Notes", "", "", 7), "every leg is long"),
+        ("put,90,1,5\n" + beside("Notes", "", ""), "skipped as a title"),
+        (f"Notes,{','.join(HEADER)}\n# 1,C,50,1,1\nx,P,50,1,2\n", "skipped as a comment"),
+        (f"Symbol,{','.join(HEADER)}\n,C,50,1,1\nCASH,,,,5000\n", "CASH is priced as +5000"),
+        (f"{','.join(HEADER)}\nC,€50,1,1\nP,$50,1,1\n", "currencies"),
+    ],
+)
+def test_what_hints_at_another_reading_is_warned_of(inspect, text, doubt):
+    (warning,) = inspect(text, multiplier=1).warnings
+    assert doubt in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("type,Strike %,expiry,qty\nC,105,1,5\n", "strike cannot be read in %"),
+        ("type,strike,expiry,Quantity ($)\nC,105,1,5\n", "quantity cannot be read in"),
+        (beside("LevelOfDetail", "SUMMARY", "LOT"), "count twice"),
+        (beside("Description", "PUT ABC $52.5 EXP 03/15/26", "x"), "disagrees"),
+    ],
+)
+def test_other_units_and_double_counts_are_refused(inspect, text, fault):
+    with pytest.raises(pcpt.ProblemError, match=fault):
+        inspect(text)
+
+
+def test_a_strike_that_a_workbook_shows_in_per_cent_is_refused(workbook):
+    file = openpyxl.load_workbook(path := workbook(book=[HEADER, ["C", 1.05, 1, 1]]))
+    file["book"]["B2"].number_format = "0%"
+    file.save(path)
+    with pytest.raises(pcpt.ProblemError, match="105%"):
+        inspect_book(path)

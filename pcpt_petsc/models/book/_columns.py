@@ -9,13 +9,15 @@ import pcpt_petsc as pcpt
 
 from . import _words as words
 from ._rows import Row
-from ._symbols import contract_of
+from ._symbols import contract_of, is_ticker
 from ._table import TERMS, Table, role_by_heading
 from ._words import is_blank, plain, side_of, type_of
 
 ROLES = (*words.HEADINGS, "ignore")
 # The roles of columns that are not read, beside "ignore", which is the user's choice.
 EMPTY, HARMLESS, UNKNOWN = "empty", "harmless", "unknown"
+# Free text, of which some cells spell out an option.
+DESCRIPTION = "description"
 _SINGLE = ("strike", "expiry", "quantity", "multiplier")
 
 
@@ -43,7 +45,8 @@ def sort_out(table: Table, stated: Mapping[str, str]) -> tuple[list[Column], lis
         for place, heading in enumerate(table.header)
     ]
     terms = [column for column in columns if column.role in (*TERMS, "symbol")]
-    rows = [row for row in table.rows if not _is_remark(row[1], terms)]
+    tickers = {"SUM"} | _tickers_of_options(table.rows, terms)
+    rows = [row for row in table.rows if not _is_remark(row[1], terms, tickers)]
     if not rows:
         raise pcpt.ProblemError(f"row {table.start}: there are no legs under the header.")
     for column in columns:
@@ -51,6 +54,8 @@ def sort_out(table: Table, stated: Mapping[str, str]) -> tuple[list[Column], lis
             role = _role_by_cells(column, [cells[column.place] for _, cells in rows])
             # Long and Short may also be how long a lot has been held.
             column.role, column.is_guess = role, (column.role, role) == (UNKNOWN, "side")
+            _check_unit(column, table.start)
+            _check_detail(column, rows)
     for role in _SINGLE:
         _keep_best([c for c in columns if c.role == role], stated, table.start)
     _drop_false_types(columns, rows, stated)
@@ -62,16 +67,45 @@ def sort_out(table: Table, stated: Mapping[str, str]) -> tuple[list[Column], lis
     return columns, rows
 
 
-def _is_remark(cells: list[str], terms: list[Column]) -> bool:
-    """A total, or a row that gives no term of a leg."""
+def _tickers_of_options(rows: list[Row], terms: list[Column]) -> set[str]:
+    """Among them may be one that reads as a total."""
+    symbols, strikes = ([c.place for c in terms if c.role == r] for r in ("symbol", "strike"))
+    options = [cells for _, cells in rows if not all(is_blank(cells[k]) for k in strikes)]
+    return {cells[k] for cells in options for k in symbols if is_ticker(cells[k])}
+
+
+def _is_remark(cells: list[str], terms: list[Column], tickers: set[str]) -> bool:
+    """A total, a line for cash with no quantity, or a row that gives no term of a leg."""
     given = [(c.role, cells[c.place]) for c in terms if not is_blank(cells[c.place])]
-    if not any(plain(cell) in words.TOTALS for cell in cells):
-        return not given
-    return not any(
-        type_of(cell) if role == "type" else contract_of(cell) or cell == "SUM"  # a ticker
+    if all(role in ("type", "symbol") and plain(cell).startswith("cash") for role, cell in given):
+        return True
+    labels = [cell for role, cell in given if role in ("type", "symbol")]
+    labels.append(next(cell for cell in cells if cell))
+    if not any(role == "symbol" for role, _ in given):
+        labels = cells
+    return any(plain(cell) in words.TOTALS for cell in labels) and not any(
+        type_of(cell) if role == "type" else contract_of(cell) or cell in tickers
         for role, cell in given
         if role in ("type", "symbol")
     )
+
+
+def _check_unit(column: Column, row: int) -> None:
+    signs = {"strike": "%", "quantity": "%$€£¥", "multiplier": "%"}.get(column.role, "")
+    if sign := next((sign for sign in signs if sign in column.heading), None):
+        raise pcpt.ProblemError(
+            f"row {row}, column {column.name}: a {column.role} cannot be read in {sign}. Convert "
+            f'it; or if it is a plain {column.role}, give --column "{column.name}={column.role}".'
+        )
+
+
+def _check_detail(column: Column, rows: list[Row]) -> None:
+    kinds = {plain(cells[column.place]): number for number, cells in rows}
+    if column.role == UNKNOWN and kinds.keys() >= {"summary", "lot"}:
+        raise pcpt.ProblemError(
+            f"row {kinds['lot']}, column {column.name}: the file has positions and also their "
+            f'lots, so they count twice. Keep one kind, or give --column "{column.name}=ignore".'
+        )
 
 
 def _role_by_cells(column: Column, cells: list[str]) -> str:
@@ -85,7 +119,7 @@ def _role_by_cells(column: Column, cells: list[str]) -> str:
     may_be_side = role in ("type", "quantity") or (role == UNKNOWN and spelt_out)
     if may_be_side and all(map(side_of, filled)):
         return "side"
-    if role == "side" and all(map(type_of, filled)):
+    if role == "side" and heading != "cv" and all(map(type_of, filled)):
         return "type"
     if role == "symbol" and all(type_of(cell) and len(cell) > 1 for cell in filled):
         return "type"
@@ -93,6 +127,8 @@ def _role_by_cells(column: Column, cells: list[str]) -> str:
         return role
     if all(map(contract_of, filled)):
         return "symbol"
+    if heading in words.DESCRIPTION_HEADINGS:
+        return DESCRIPTION if any(map(contract_of, filled)) else HARMLESS
     counts_rows = not (heading or column.place) and any(
         cells == [str(first + k) for k in range(len(cells))] for first in (0, 1)
     )
@@ -122,11 +158,11 @@ def _drop_false_types(columns: list[Column], rows: list[Row], stated: Mapping[st
 
     def names_legs(column: Column) -> bool:
         cells = (cells[column.place] for _, cells in rows)
-        if column.role == "symbol":
+        if column.role != "type":
             return any(map(contract_of, cells))
         return any(type_of(cell) or plain(cell) in vague for cell in cells)
 
-    sources = [(c, names_legs(c)) for c in columns if c.role in ("type", "symbol")]
+    sources = [(c, names_legs(c)) for c in columns if c.role in ("type", "symbol", DESCRIPTION)]
     if any(names for _, names in sources):
         for column, names in sources:
             if column.role == "type" and not names and plain(column.name) not in stated:

@@ -65,8 +65,8 @@ def _to_come(years: float) -> float:
         raise ValueError("is in the past. Remove legs that have expired")
     if years > _MOST_YEARS:
         raise ValueError(
-            f"is over {_MOST_YEARS} years away. For days, give --expiry-unit days; a "
-            "spreadsheet's day number needs a date format"
+            f"is over {_MOST_YEARS} years away. For days, give --expiry-unit days. Write "
+            "a date as 2027-06-18; a spreadsheet's day number needs a date format"
         )
     return years
 

@@ -12,9 +12,17 @@ from typing import Any, NamedTuple
 import pcpt_petsc as pcpt
 
 from .._parameters import positive
-from ._columns import EMPTY, HARMLESS, ROLES, UNKNOWN, Column, name_of, sort_out
+from ._columns import DESCRIPTION, EMPTY, HARMLESS, ROLES, UNKNOWN, Column, name_of, sort_out
 from ._conventions import EXPIRY_UNITS, Conventions, decimal_marks
-from ._doubts import doubts_of_columns, doubts_of_size, doubts_of_unit, examples
+from ._doubts import (
+    doubts_of_columns,
+    doubts_of_currency,
+    doubts_of_size,
+    doubts_of_skipped_rows,
+    doubts_of_stock,
+    doubts_of_unit,
+    examples,
+)
 from ._legs import Leg
 from ._record import Record
 from ._rows import decoded, read_bytes
@@ -27,6 +35,7 @@ _MEANINGS = {
     "side": "side: a sale counts as short",
     "multiplier": "multiplier of the quantity",
     "symbol": "symbol: the underlying, or an option's terms",
+    DESCRIPTION: "an option's terms, where it spells them out",
     "style": "exercise style: all European",
     "barrier": "barrier: none",
     "ignore": "ignored, as asked",
@@ -37,7 +46,7 @@ _MEANINGS = {
 
 
 class ColumnReading(NamedTuple):
-    """`role` is one that `columns=` takes, or "empty", "harmless" or "unknown"."""
+    """`role` is one that `columns=` takes, or "description", "empty", "harmless" or "unknown"."""
 
     heading: str
     role: str
@@ -128,7 +137,12 @@ def inspect_book(
     except pcpt.ProblemError as error:
         raise pcpt.ProblemError(f"{path}, {error}") from None
 
-    doubts = list(doubts_of_columns(found, records, legs))
+    doubts = [
+        *doubts_of_columns(found, records, legs),
+        *doubts_of_currency(records),
+        *doubts_of_stock(records, legs),
+        *doubts_of_skipped_rows(table, found, legs),
+    ]
     if not unit:
         doubts += doubts_of_unit(records, legs)
     if multiplier is None and "multiplier" not in by_role:

@@ -9,7 +9,7 @@ from typing import NoReturn, TypeVar
 import pcpt_petsc as pcpt
 
 from . import _words as words
-from ._columns import HARMLESS, UNKNOWN, Column
+from ._columns import DESCRIPTION, HARMLESS, UNKNOWN, Column
 from ._conventions import Conventions
 from ._legs import Leg
 from ._rows import Row
@@ -31,7 +31,7 @@ class Record:
         }
         self.contracts = [
             (column, contract)
-            for column, cell in self.filled("symbol")
+            for column, cell in self.filled("symbol", DESCRIPTION)
             if (contract := contract_of(cell))
         ]
 
@@ -134,18 +134,19 @@ class Record:
         sides = self.filled("side")
         if not sides and "side" in self._columns and quantity > 0:
             self._missing("side")
-        for column, cell in sides:
-            if not (sign := side_of(cell)):
+        signs = [side_of(cell) or words.SIDE_INITIALS.get(plain(cell)) for _, cell in sides]
+        for (column, _), sign in zip(sides, signs, strict=True):
+            if not sign:
                 self._refuse(
                     column,
                     "is neither a purchase nor a sale. Write buy or sell, or remove the row; if "
                     f'the quantities have their signs, give --column "{column.name}=ignore"',
                 )
-            if sign != side_of(sides[0][1]):
+            if sign != signs[0]:
                 self._refuse(column, f"disagrees with column {sides[0][0].name}. Correct one")
             if sign > 0 > quantity:
                 self._refuse(column, "is a purchase, but the quantity is negative. Correct one")
-        return -abs(quantity) if sides and side_of(sides[0][1]) == -1 else quantity
+        return -abs(quantity) if -1 in signs else quantity
 
     def _multiplier(self, kind: str, conventions: Conventions, usual: float | None) -> float:
         if not self.filled("multiplier"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import re
 from typing import NamedTuple
 
@@ -11,7 +12,13 @@ from ._values import date_readings
 _ROOT = r"(?:O:|[-.])?([A-Z][A-Z0-9./]{0,5}?)"
 _STRIKE = r"(\d{1,5}(?:\.\d+)?)"
 _OCC = re.compile(rf"{_ROOT} *(\d{{6}})([CP])(?:(\d{{8}})|{_STRIKE})")
-_SPACED = re.compile(rf"{_ROOT} +(\S+) +\$?{_STRIKE} +(C|P|CALL|PUT)")
+_DAY = r"(\S+|\w+ \w+,? '?\d+)"
+# Each with the places of its root, day, strike and right.
+_SPELT_OUT = {
+    re.compile(rf"{_ROOT} +{_DAY} +\$?{_STRIKE} +(C|P|CALL|PUT)"): (1, 2, 3, 4),
+    re.compile(rf"{_ROOT} +{_DAY} +(C|P|CALL|PUT) +\$?{_STRIKE}"): (1, 2, 4, 3),
+    re.compile(rf"(CALL|PUT) +{_ROOT} +\$?{_STRIKE} +EXP +{_DAY}"): (2, 4, 3, 1),
+}
 _TICKER = re.compile(r"[$^.]?[A-Z]{1,6}(?:[./ -][A-Z]{1,2})?|\d{4,6}(?:\.[A-Z]{1,2})?")
 
 
@@ -24,13 +31,14 @@ class Contract(NamedTuple):
     dates: dict[str, datetime.date]
 
 
+@functools.lru_cache(maxsize=4096)
 def contract_of(symbol: str) -> Contract | None:
-    """Reads OCC's XYZ   270618C00100000, its short form XYZ270618C100, and XYZ 18JUN27 100 C."""
+    """Reads OCC's XYZ   270618C00100000, its short form XYZ270618C100, and the terms in words."""
     if found := _OCC.fullmatch(symbol.upper()):
         root, day, right, thousandths, strike = found.groups()
         day, level = f"20{day}", int(thousandths) / 1000 if thousandths else float(strike)
-    elif found := _SPACED.fullmatch(symbol.upper()):
-        root, day, strike, right = found.groups()
+    elif found := next(filter(None, (f.fullmatch(symbol.upper()) for f in _SPELT_OUT)), None):
+        root, day, strike, right = found.group(*_SPELT_OUT[found.re])
         level = float(strike)
     else:
         return None

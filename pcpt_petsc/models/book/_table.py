@@ -22,11 +22,13 @@ _ROLE_OF = {
 
 @dataclass(frozen=True)
 class Table:
-    """`start` is the header's row. Every row is as long as the header."""
+    """`start` is the header's row. Every row is as long as the header. The titles above it and the
+    comments are `skipped`."""
 
     start: int
     header: list[str]
     rows: list[Row]
+    skipped: list[Row]
     separator: str = ""
 
 
@@ -65,7 +67,7 @@ def table_in_sheets(
     tables, failures = {}, [_NoHeader()]
     for name in sheets if wanted is None else [wanted]:
         try:
-            tables[name] = _header(rows := iter(sheets[name]), stated), rows
+            tables[name] = _top(rows := iter(sheets[name]), stated), rows
         except _NoHeader as failure:
             failures.append(failure)
     if not tables:
@@ -74,46 +76,50 @@ def table_in_sheets(
         raise pcpt.ProblemError(
             f"the sheets {', '.join(tables)} each hold a book. Choose one with --sheet."
         )
-    (((start, header), rows),) = tables.values()
+    (((*titles, (start, header)), rows),) = tables.values()
     # A sheet's cells cannot slip sideways, so those beyond the header are columns without a name.
     listed = list(rows)
     width = max(len(cells) for _, cells in [(start, header), *listed])
-    return _filled(start, _padded(header, width), listed)
+    return _filled([*titles, (start, _padded(header, width))], listed)
 
 
 def _table(rows: Iterator[Row], stated: Mapping[str, str], separator: str) -> Table:
-    start, header = _header(rows, stated)
-    return _filled(start, header, rows, separator)
+    return _filled(_top(rows, stated), rows, separator)
 
 
-def _header(rows: Iterator[Row], stated: Mapping[str, str]) -> Row:
-    nearest = 0, list(TERMS)
+def _top(rows: Iterator[Row], stated: Mapping[str, str]) -> list[Row]:
+    """The rows down to the header."""
+    nearest, top = (0, list(TERMS)), []
     for number, cells in rows:
+        top.append((number, cells))
         roles = {role_by_heading(cell, stated) for cell in cells}
         missing = [t for t in (["quantity"] if "symbol" in roles else TERMS) if t not in roles]
         if not missing:
-            return number, cells
+            return top
         if len(missing) < len(nearest[1]):
             nearest = number, missing
     raise _NoHeader(*nearest)
 
 
-def _filled(start: int, header: list[str], rows: Iterable[Row], separator: str = "") -> Table:
-    kept = []
+def _filled(top: list[Row], rows: Iterable[Row], separator: str = "") -> Table:
+    *titles, (start, header) = top
+    kept, skipped = [], [(number, _padded(cells, len(header))) for number, cells in titles]
     for number, cells in rows:
         cells = _padded(cells, len(header))
-        if cells != header and not _is_comment(cells):
+        if is_comment(cells):
+            skipped.append((number, cells))
+        elif cells != header:
             if separator:
                 _check_layout(number, cells, header)
             kept.append((number, cells[: len(header)]))
-    return Table(start, header, kept, separator)
+    return Table(start, header, kept, skipped, separator)
 
 
 def _padded(cells: list[str], width: int) -> list[str]:
     return cells + [""] * (width - len(cells))
 
 
-def _is_comment(cells: list[str]) -> bool:
+def is_comment(cells: list[str]) -> bool:
     """Not #1, which numbers a trade, nor #REF!, which is a spreadsheet's error."""
     return bool(re.match(r"#(\s|$|[a-z])", cells[0]))
 

@@ -38,6 +38,7 @@ def number_readings(text: str) -> dict[str, float]:
 def date_readings(text: str) -> dict[str, datetime.date]:
     """The date under each order of day and month for which it exists."""
     text = re.sub(_TIME_OF_DAY, "", text, flags=re.IGNORECASE)
+    text = re.sub(r"^(\d{4})年(\d\d?)月(\d\d?)日$", r"\1-\2-\3", text)
     if numeric := _NUMERIC_DATE.fullmatch(text):
         first, _, middle, last = numeric.groups()
         if len(first) == 4:

@@ -37,7 +37,7 @@ HEADINGS = {
         quantité cantidad quantidade quantità aantal 数量 количество"""),
     "side": _words("""side action direction buy-sell b-s long-short l-s trans-code transaction-code
         transaction-type trade-type instruction kauf-verkauf richtung sens achat-vente compra-venta
-        compra-venda 売買 买卖 направление"""),
+        compra-venda c-v 売買 买卖 направление"""),
     "multiplier": _words("""multiplier mult contract-multiplier contract-size lot-size
         shares-per-contract point-value multiplikator kontraktgröße multiplicateur quotité
         multiplicador moltiplicatore 乗数 乘数 множитель"""),
@@ -65,7 +65,10 @@ HARMLESS_HEADINGS = DAY_HEADINGS | _words("""id no nr row line index ref referen
     commissions fee fees fees-comm p-l pnl p-l-open p-l-day unrealized-p-l unrealised-p-l
     realized-p-l gain-loss delta gamma vega theta rho iv implied-vol implied-volatility
     open-interest open-close pos-effect konto datum kurs preis kommentar bemerkung notiz compte prix
-    commentaire cuenta fecha precio""")
+    commentaire cuenta fecha precio underlying-last-price current-value exec-time cost-price
+    net-price amount client-account-id order-type""")
+DESCRIPTION_HEADINGS = _words("description name security-description beschreibung bezeichnung")
+EFFECT_HEADINGS = _words("open-close pos-effect")
 
 TYPES = {
     "call": _words("call calls c call-option call-options european-call kaufoption コール 认购"),
@@ -93,6 +96,8 @@ _SELLING = "|".join(
     _words("""sell sold sld sale write written verkauf verkaufen vente venta venda
     vendita verkoop 売 売り 卖出 продажа""")
 )
+# Achat, Kauf, compra; Verkauf, vente, venta. Only a column of sides settles what they stand for.
+SIDE_INITIALS = {"a": 1, "k": 1, "c": 1, "v": -1}
 _EFFECT = "(to)?(open|opening|close|closing|cover|short)?"
 _SIDES = {
     1: re.compile(f"({_BUYING}){_EFFECT}|youbought.*|long|bto|btc|b|l"),
@@ -102,7 +107,10 @@ _EXOTIC = re.compile(
     r"\b(american|bermudan|asian|barrier|lookback|quanto|knock.?(in|out)|(up|down).and.(in|out)"
     r"|cancell?ed|rejected)\b"
 )
-_SOLD = re.compile(r"\b(sell|sold|sld|short|written|sto|stc)\b")
+_SOLD = re.compile(
+    rf"\b({_SELLING}|short|sto|stc|verkauft|vendue?s?|vendid[oa]s?|vendut[oa]|verkocht)\b"
+)
+_KINDS = re.compile(r"\b(call|put|binary|digital)\b")
 
 
 @functools.lru_cache(maxsize=256)
@@ -120,6 +128,13 @@ def is_blank(cell: str) -> bool:
     return cell.lower() in ("", "-", "--", "—", "n/a")
 
 
-def casts_doubt(remark: str, is_long: bool) -> bool:
+def speaks_of_a_sale(remark: str) -> bool:
+    return bool(_SOLD.search(remark.lower()))
+
+
+def casts_doubt(remark: str, kind: str, is_long: bool) -> bool:
     """Whether free text says that a leg is not what its columns make it."""
-    return bool(_EXOTIC.search(remark.lower()) or (is_long and _SOLD.search(remark.lower())))
+    named = set(_KINDS.findall(text := remark.lower()))
+    rights, own = named & {"call", "put"}, kind.split("-")
+    other_kind = (rights and own[-1] not in rights) or (named - rights and own[0] != "digital")
+    return bool(other_kind or _EXOTIC.search(text) or (is_long and speaks_of_a_sale(text)))

@@ -51,5 +51,7 @@ def _text(cell: Any, formula: Any) -> str:
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
     if type(value) in (int, float):
+        if "%" in cell.number_format:  # as a CSV file would have it
+            return f"{100 * value:.10g}%"
         return Exact(repr(value).removesuffix(".0"))
     return trimmed(str(value))
