@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
+import hashlib
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
+from .._errors import ProblemError
 from .launcher import is_launched, launched_rank
 from .ranks import Ranks, ranks_of, working_on
 from .runtime import mpi, mpi_started
@@ -22,8 +27,34 @@ def spread(
     Cases are dealt out in turn. With more ranks than cases, the solves of a case share several.
     Results must pickle.
     """
-    listed = list(cases)
-    return spread_on(ranks_of(comm), function, listed, [1.0] * len(listed))
+    listed, ranks = list(cases), ranks_of(comm)
+    if ranks.size > 1:
+        with ranks.together():
+            digest = hashlib.sha256(_outline(listed).encode()).digest()
+            ranks.check()
+            if len(set(ranks.share(digest))) > 1:
+                raise ProblemError(
+                    "The ranks give spread() different cases, or in different orders. Sort them, "
+                    "and seed any random numbers or draw them inside once()."
+                )
+    return spread_on(ranks, function, listed, [1.0] * len(listed))
+
+
+def _outline(case: Any, depth: int = 6) -> str:
+    """Its numbers and words. Other objects print their addresses, so only their kind counts."""
+    if isinstance(case, float | np.floating):
+        return f"{case:.9g}"
+    if isinstance(case, int | str | bytes | np.generic | None):
+        return str(case)
+    if isinstance(case, np.ndarray):
+        case = case.flat[:: case.size // 1000 + 1].tolist()
+    elif isinstance(case, dict):
+        case = sorted(case.items(), key=lambda item: _outline(item[0]))
+    elif dataclasses.is_dataclass(case):
+        case = [getattr(case, field.name, None) for field in dataclasses.fields(case)]
+    if depth and isinstance(case, list | tuple):
+        return str([_outline(part, depth - 1) for part in case])
+    return type(case).__name__
 
 
 def spread_on(

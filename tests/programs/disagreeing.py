@@ -38,5 +38,17 @@ def refusal(problem, settings):
 
 
 outcomes = {name: world.allgather(refusal(*call)) for name, call in CALLS.items()}
+
+
+def spread_refusal(listed):
+    try:
+        pcpt.spread(str, listed)
+    except pcpt.ProblemError as error:
+        return str(error)
+    return ""
+
+
+lists = {"order": [0.1, 0.2][:: 1 - 2 * odd], "length": range(2 + odd), "": [TALL, object()]}
+outcomes["spread"] = {name: world.allgather(spread_refusal(each)) for name, each in lists.items()}
 if world.rank == 0:
     print(json.dumps(outcomes))

@@ -10,7 +10,10 @@ PROGRAMS = ROOT / "tests" / "programs"
 def test_ranks_that_make_different_calls_are_all_refused(mpirun, tmp_path):
     run = mpirun(3, PROGRAMS / "disagreeing.py", cwd=tmp_path, timeout=60)
     assert run.returncode == 0, run.stderr
-    for name, messages in json.loads(run.stdout).items():
+    outcomes = json.loads(run.stdout)
+    for name, messages in outcomes.pop("spread").items():
+        assert [("different cases" in message) for message in messages] == [bool(name)] * 3
+    for name, messages in outcomes.items():
         assert messages == messages[:1] * 3
         assert f"they differ in {name}." in messages[0] if name else not messages[0]
 
