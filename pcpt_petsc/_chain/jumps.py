@@ -98,18 +98,24 @@ class Jumps(Term):
     def _by_marks(
         self, law: JumpLaw, x: Floats, q: Any, t: float, checked: bool = True
     ) -> tuple[Landing, list[Flux]]:
-        mesh, count, (marks, chances) = self.nodes.mesh, x.shape[1], self._marks(law)
-        weights, fluxes = sp.csr_matrix((count, mesh.size)), list[Flux]()
+        weights, fluxes = sp.csr_matrix((x.shape[1], self.nodes.mesh.size)), list[Flux]()
+        for landed, rows, each, corners, shares in self._landed(law, x, q, t, checked):
+            places = np.tile(rows, len(corners)), corners.ravel()
+            weights += sp.csr_matrix(((shares * each).ravel(), places), shape=weights.shape)
+            fluxes += self._beyond(landed, rows, each, corners, shares)
+        return SparseLanding(weights, len(self._marks(law)[1]) <= _FEW_MARKS), fluxes
+
+    def _landed(
+        self, law: JumpLaw, x: Floats, q: Any, t: float, checked: bool = True
+    ) -> Iterator[tuple[Floats, Ints, Floats, Ints, Floats]]:
+        """In batches: the landings, their rows and chances, and the nodes around with weights."""
+        count, (marks, chances) = x.shape[1], self._marks(law)
         parts = -(-count * len(chances) // _LANDINGS_AT_ONCE) or 1
         for some in np.array_split(np.arange(len(chances)), min(parts, len(chances))):
             landed = law.landings(x, marks[:, some], q, t, checked).reshape(len(x), -1)
             landed = wrapped(self.nodes.problem.domain, np.nan_to_num(landed))
             rows, each = np.tile(np.arange(count), len(some)), np.repeat(chances[some], count)
-            corners, shares = linear_weights(mesh, landed)
-            places = np.tile(rows, len(corners)), corners.ravel()
-            weights += sp.csr_matrix(((shares * each).ravel(), places), shape=weights.shape)
-            fluxes += self._beyond(landed, rows, each, corners, shares)
-        return SparseLanding(weights, len(chances) <= _FEW_MARKS), fluxes
+            yield landed, rows, each, *linear_weights(self.nodes.mesh, landed)
 
     def _beyond(
         self, landed: Floats, rows: Ints, chances: Floats, corners: Ints, shares: Floats
@@ -199,7 +205,8 @@ class Jumps(Term):
         if any(
             fixes_value(conditions[side]) and callable(conditions[side].value) for side in sides
         ):
-            for flux in self._by_marks(law, nodes.x, q, t)[1]:
+            batches = self._landed(law, nodes.x, q, t)
+            for flux in (flux for batch in batches for flux in self._beyond(*batch)):
                 if flux.pays_value and flux.side in sides:
                     yield self._with_exact_overshoot(flux, landing, axis, flux.side == sides[1])
         for upper, side in enumerate(sides):

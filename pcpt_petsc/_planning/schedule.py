@@ -1,16 +1,14 @@
-"""Which method `tol=` uses, and the cells and steps of each level."""
+"""The cells and steps of each level of a refinement, and what it costs."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._errors import ProblemError
 from .._mesh.axis import FittedSpacing
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
@@ -21,115 +19,24 @@ from .._problem.problem import Problem
 from .._solution.report import Statistics
 from . import costs
 from .features.sources import Role
-from .features.transversal import transversal_axis
 from .fitting import fitted_box, narrowest, time_marks, usual_cell
 from .meshing import cell_counts
-from .methods import ADI, SPLIT, Method, able_methods
-from .probing import Probe, spread_points, with_plain_spacing
+from .methods import ADI, SPLIT, Method
+from .probing import Probe, with_plain_spacing
 from .request import Request
-from .spacing import graded_box, neighbourhood
+from .spacing import graded_box
 from .survey import Survey
 from .timeline import Timeline
 
 # The base level's cells to one spread of the process, by dimension.
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
-# Methods are compared by the cost of this level, at which a refinement typically ends.
-_USUAL_LEVEL = {1: 4, 2: 4, 3: 4, 4: 3}
 
 
-def cheapest_schedule(survey: Survey, probe: Probe, request: Request) -> Schedule:
-    """For `probe.problem`, which is the survey's, perhaps with its controls listed."""
-    request = replace(request, smooth=request.smooth is not False)
-    drifts = not request.upwinding and _needs_sharpening(survey, probe, request)
-    schedules = list(_candidates(survey, probe, request, drifts))
-    best, why = schedules[0], "the only method for this problem and these keywords"
-    if len(schedules) > 1:
-        seconds = [each.usual_seconds() for each in schedules]
-        ranked = [(schedules[k], seconds[k]) for k in np.argsort(seconds)]
-        best, least = ranked[0]
-        best.rivals = [each for each, _ in ranked if each.method is not best.method]
-        for other, cost in [pair for pair in ranked if pair[0].method is not best.method][:1]:
-            why = f"which the cost model puts {cost / least:,.1f} times below {other.method.title}"
-    why += ", with upwinding limited, since the drift may dominate" * drifts
-    grid, axis = best.problem.domain, None
-    if (
-        isinstance(grid, Box)
-        and grid.dimension > 1
-        and not (request.own_meshes or best.method.is_stationary)
-    ):
-        axis = transversal_axis(probe, Grid.on(grid, best.cells(2)))
-    for each in schedules:
-        each.base = replace(each.base, smooth_along=axis, reason=f"{best.method.title}, {why}")
-    return best
-
-
-def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) -> Iterator[Schedule]:
-    problem, asked = probe.problem, request.upwinding
-    request = replace(request, upwinding=asked or ("limited" if drifts else "least"))
-    able = able_methods(problem, request, request.method)
-    # Second order costs about the same a step, and needs far fewer.
-    able = [m for m in able if not any(o.keyword == m.keyword and o.order > m.order for o in able)]
-    if not request.method:
-        able = [method for method in able if _suits(method, probe, drifts, request.search)]
-        if narrowest(survey.in_space)[0] < math.inf:  # ADI hardly damps what is narrow on two axes
-            able = [method for method in able if method is not ADI or problem.domain.dimension == 1]
-    may_split = problem.domain.dimension > 1 and probe.may_split()
-    for method in able:
-        filled = replace(
-            request,
-            method=method.keyword or request.method,
-            stepping=method.stepping if method.order == 2 else request.stepping,
-            solver=request.solver or ("split" if may_split and SPLIT in method.solves else None),
-            upwinding=asked or ("limited" if method is ADI else request.upwinding),
-        )
-        yield Schedule(survey, probe, filled, method)
-        if method.keyword == "explicit" and isinstance(problem.domain, Box) and not request.search:
-            even = Schedule(survey, probe, filled, method, graded=False)
-            yield from [even] * even.repeats
-
-
-def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
-    """In 1D stages pay only by sparing searches. ADI holds a policy through a step, and under a
-    dominant drift its long steps are stable only in 2D."""
-    domain = probe.problem.domain
-    if not method.is_staged:
-        return True
-    if _stops_late(method, probe.problem, drifts):
-        return False
-    if domain.dimension == 1:
-        return method is ADI and searches
-    if method is not ADI:
-        return True
-    return probe.suits_compact_rows and (not drifts or (probe.is_linear and domain.dimension == 2))
-
-
-def _stops_late(method: Method, problem: Problem, limited: bool) -> bool:
+def stops_late(method: Method, problem: Problem, limited: bool) -> bool:
     """Long explicit steps meet an obstacle with an O(Δt) error. It is small, so it hides behind the
     O(h²) one until the extrapolants have agreed. Limited ones are short."""
     is_long = method.keyword == "explicit" and not (method.monotone or limited)
     return is_long and problem.obstacle is not None
-
-
-def _needs_sharpening(survey: Survey, probe: Probe, request: Request) -> bool:
-    """Whether plain upwinding would be first order where the process goes, and need not be."""
-    problem, domain = probe.problem, probe.problem.domain
-    monotone = request.method == "pcpt" or request.stepping == "euler"
-    if (
-        monotone
-        or not isinstance(domain, Box)
-        or problem.switching_costs is not None
-        or survey.in_space.loose - {Role.PAYMENT, Role.EDGE}
-    ):
-        return False
-    try:
-        able_methods(problem, replace(request, upwinding="limited"), request.method)
-    except ProblemError:
-        return False
-    near = neighbourhood(probe, survey.points, 1.5)
-    x = spread_points(near, 32)
-    cells = np.ptp(near, axis=0)[:, None] / 24  # those of a coarse level
-    upwinded = np.abs(probe.drifts(x)) * cells > np.einsum("kiin->kin", probe.covariances(x))
-    return request.search or bool(upwinded.any(axis=1).mean() > 0.3)
 
 
 class Schedule:
@@ -153,7 +60,7 @@ class Schedule:
             self.on_mesh or probe.is_correlated(Grid.on(Box(domain.lower, domain.upper), [8] * d))
         )
         sized = request.cells is not None or request.steps is not None
-        self._doubling = d == 1 or self.on_mesh or request.own_meshes or sized
+        self.doubling = d == 1 or self.on_mesh or request.own_meshes or sized
         # A transfer a step costs h²/Δt, so with own meshes Δt cannot fall as h². A control that
         # is held for a step loses most within √Δt of where it should change, whence Δt^1.5.
         self._time_power = 1 if method.order == 2 or request.own_meshes else 2
@@ -183,7 +90,7 @@ class Schedule:
         graded, spreads = graded_box(self.probe, box, self.survey.points, draws)
         self._is_wide = bool(spreads.max() > 14) and not draws
         d = box.dimension
-        fineness = _FINENESS[min(d, 4)] * (2 if d > 1 and self._doubling else 1)
+        fineness = _FINENESS[min(d, 4)] * (2 if d > 1 and self.doubling else 1)
         fineness *= 1.6 if self.known_orders else 1  # about two cells a step
         self._cells = tuple(
             math.ceil(fineness * n) for n in np.clip(spreads, 3, 10 if draws else 14)
@@ -217,7 +124,7 @@ class Schedule:
         )
         still = (may_stop and self.method.is_stationary) or curved or lands
         jumping = bool(rough) or self.survey.in_time.erratic
-        late = _stops_late(self.method, problem, request.upwinding == "limited")
+        late = stops_late(self.method, problem, request.upwinding == "limited")
         self.erratic_order = 1.0 if jumping or late else 2.0 if still or self.known_orders else None
         # Nested levels could all misplace it alike, so each gets a few more cells.
         self._stagger = (jumping or still) and not self.known_orders
@@ -229,11 +136,11 @@ class Schedule:
         problem, box, points = self.problem, self.problem.domain, self.survey.points
         dates = {0.0, problem.horizon, *problem.breaks, *(event.time for event in problem.events)}
         each = (
-            6 if self.method.order == 2 else 24 if self.known_orders else 8 if self._doubling else 1
+            6 if self.method.order == 2 else 24 if self.known_orders else 8 if self.doubling else 1
         )
         each = 8 if self.method is ADI else 6 if self.method.is_staged else each
         each *= 2 if self.method is ADI and problem.obstacle is not None else 1
-        each //= 2 if self.method.order == 2 and not self._doubling else 1  # multiples start at 2
+        each //= 2 if self.method.order == 2 and not self.doubling else 1  # multiples start at 2
         x = points if self.on_mesh else np.hstack([points, np.array([box.lower, box.upper]).T])
         growth = -float(self.probe.discounts(x).min()) * (2 if self.base.in_runs else 1)
         self._steps = self.base.steps or max(
@@ -270,12 +177,12 @@ class Schedule:
     def fewest_levels(self) -> int:
         """Holding a control for a step adds a term in h³. It can cancel the next one over four
         close levels, whose extrapolants then agree on a wrong value."""
-        holds = self.method.keyword == "pcpt" and not (self._doubling or self.probe.is_linear)
+        holds = self.method.keyword == "pcpt" and not (self.doubling or self.probe.is_linear)
         return 4 - self.on_mesh + len(self.known_orders) + holds
 
     def multiple(self, level: int) -> int:
         """1, 2, 4, …; or 2, 3, 4, 6, 8, …, where a doubling would cost too much at once."""
-        if self._doubling:
+        if self.doubling:
             return 2**level + (self._stagger and level > 1 and any(self._fitted_axes()))
         return (2 + level % 2) * 2 ** (level // 2)
 
@@ -353,15 +260,6 @@ class Schedule:
         step = self.method.step_cost(request.search)
         once = self._seconds(costs.Cost(step, size), 4 if self.method.is_stationary else steps)
         return once * (3 if self.extrapolates_in_time(request) else 1)
-
-    def usual_seconds(self) -> float:
-        """Of the level at which a refinement typically ends. On grids of several dimensions, BDF2's
-        few steps take a level longer to become regular, and so does stopping after each step."""
-        stops = self.method.keyword == "pcpt" and self.problem.obstacle is not None
-        late = int((self.base.stepping == "bdf2" or stops) and not self._doubling)
-        # In 1D it is the surer choice, too, since it iterates the policy to its end.
-        late += 3 * (self.method is ADI and self.problem.domain.dimension == 1)
-        return self.seconds(_USUAL_LEVEL.get(self.problem.domain.dimension, 2) + late)
 
     @cached_property
     def _first_mesh(self) -> Grid | Mesh:

@@ -27,7 +27,7 @@ from .states import answers
 
 T = TypeVar("T")
 # The cautious estimate from three levels stands if a fourth would take more seconds than this.
-_DEAR = 30.0
+_FOURTH_LEVEL_SECONDS = 30.0
 
 
 class Convergence:
@@ -38,6 +38,7 @@ class Convergence:
         self.used: list[int] = []
         self._values: list[Floats] = []
         self._rows: list[Level] = []
+        self._side_gap = 0.0
 
     def refine(self, target: float) -> tuple[Solution, float, str]:
         """The extrapolated solution, its error, and, if that is over `target`, why it is no
@@ -70,12 +71,15 @@ class Convergence:
                 continue
             if self._is_hopeless(level, estimate.error, target, time.monotonic() - began):
                 stopped_by = f"finer levels {budget.excuse}"
-            enough = len(self.used) >= fewest or self._schedule.seconds(level + 1) > _DEAR
+            enough = (
+                len(self.used) >= fewest
+                or self._schedule.seconds(level + 1) > _FOURTH_LEVEL_SECONDS
+            )
             if estimate.error <= target and (enough or stopped_by):
                 answer, total = self._extrapolated(estimate)
                 if total <= target:
                     return answer, total, ""
-            if stopped_by or (len(self.used) > fewest + 1 and self._side_gap() > target):
+            if stopped_by or (len(self.used) > fewest + 1 and self._side_gap > target):
                 break
         if self._crawls():
             stopped_by = (
@@ -83,12 +87,9 @@ class Convergence:
                 "somewhere, as at a side where the diffusion vanishes. Crowd the nodes there, as "
                 "with Spacing(log=True, linear_below=1e-20) toward 0"
             )
-        if self._side_gap() > target:
+        if self._side_gap > target:
             stopped_by = CAUSE
         return *self._extrapolated(estimate), stopped_by
-
-    def _side_gap(self) -> float:
-        return side_gap(self._levels, *map(self._levels.level, self.used[-2:]))
 
     def _crawls(self) -> bool:
         # Changes that do not shrink at all may only be those of levels that are too coarse yet.
@@ -106,6 +107,8 @@ class Convergence:
                 self.used, self._values = [], []  # it is nonsense
         self.used.append(level)
         self._values.append(values)
+        if len(self.used) > 2:
+            self._side_gap = side_gap(levels, *map(levels.level, self.used[-2:]))
         estimate, first = self._estimate(self._values), np.ravel(levels.job.weights)[0]
         self._rows.append(
             Level(
@@ -192,7 +195,7 @@ class Convergence:
             refinement=tuple(self._rows),
             gradient_error=self._derivative_error(solved, solution, "gradient"),
             hessian_error=self._derivative_error(solved, solution, "hessian"),
-        ), error(levels.values, solution, estimate) + self._side_gap()
+        ), error(levels.values, solution, estimate) + self._side_gap
 
     def _derivative_error(self, solved: list[Solution], answer: Solution, name: str) -> float:
         """No gain is claimed from extrapolation: beside a kink or an edge there is none."""

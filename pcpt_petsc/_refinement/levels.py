@@ -14,10 +14,11 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import ProblemError, format_point
 from .._linalg.memory import TooLarge
+from .._planning.picking import cheapest_schedule
 from .._planning.plan import Plan
 from .._planning.probing import Probe
 from .._planning.request import Request
-from .._planning.schedule import Schedule, cheapest_schedule
+from .._planning.schedule import Schedule
 from .._planning.survey import Survey
 from .._problem.problem import Problem
 from .._run import Runner

@@ -12,15 +12,19 @@ from .extrapolation import distance
 from .levels import Levels
 
 # The seconds from which a trial pays; the share of them that it may take; and what it must save.
-_DEAR, _TRIAL_SHARE, _GAIN = 0.5, 0.15, 1.5
+_WORTH_A_TRIAL, _TRIAL_SHARE, _GAIN = 0.5, 0.15, 1.5
 
 
 def likely_cheapest(levels: Levels) -> Levels:
     rivals = levels.schedule.rivals
-    if not rivals or levels.schedule.first_seeing or levels.schedule.seconds(2) > 10 * _DEAR:
+    if (
+        not rivals
+        or levels.schedule.first_seeing
+        or levels.schedule.seconds(2) > 10 * _WORTH_A_TRIAL
+    ):
         return levels
     least = min(_likely_seconds(levels), levels.job.budget.seconds)
-    for schedule in rivals if least > _DEAR else ():
+    for schedule in rivals if least > _WORTH_A_TRIAL else ():
         if (
             sum(map(schedule.seconds, range(3))) > _TRIAL_SHARE * least
             or schedule.seconds(3) > least / _GAIN

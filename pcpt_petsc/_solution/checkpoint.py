@@ -61,7 +61,7 @@ class Store:
                 solves: dict[str, Progress] = {}
                 write = functools.partial(write_checkpoint, self.path, name or job)
                 stack.enter_context(sole_use_of(self.path))
-                if os.path.lexists(self.path):
+                if os.path.exists(self.path):
                     theirs, old, solves = read_checkpoint(self.path)
                     if theirs != (name or (old_job() if old else job)):
                         raise self._refusal()

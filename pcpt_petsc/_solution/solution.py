@@ -157,15 +157,20 @@ class Solution(Record):
     def _summary(self) -> list[str]:
         s = self.statistics
         spent = ", ".join(f"{stage} {seconds:.2g} s" for stage, seconds in s.seconds.items())
+        is_stationary, is_searched = len(self.times) == 1, self._frame(0.0).policy is not None
+        size = [f"{s.nodes} nodes", *[f"{s.steps} steps"] * (not is_stationary)]
+        size.append("a continuous control" if is_searched else f"{s.controls} controls")
         lines = [
             f"Method: {s.method}; linear solver: {s.solver}",
             *([f"Why: {self.reason}"] if self.reason else []),
-            f"Size: {s.nodes} nodes, {s.steps} steps, {s.controls} controls",
+            f"Size: {', '.join(size)}",
             f"Engine: {_ENGINES[self.engine]} {self.versions.get(self.engine, '')}",
             f"Ranks: {s.control_groups} over controls × {s.row_ranks} over rows",
             f"Time: {spent}",
         ]
-        if s.policy_iterations:
+        if s.policy_iterations and is_stationary:
+            lines.append(f"Policy iterations: {s.policy_iterations}")
+        elif s.policy_iterations:
             lines.append(f"Policy iterations: {s.policy_iterations / s.steps:.1f} a step")
         lines += [f"Long-run average: {self.average:.8g}"] if self.average is not None else []
         if self._frame(self.times[0]).moves is not None:
@@ -178,7 +183,7 @@ class Solution(Record):
         if self.gradient_error is not None and self.hessian_error is not None:
             lines.append(
                 f"Error of the gradient: {self.gradient_error:.1e}; of the Hessian: "
-                f"{self.hessian_error:.1e}"
+                f"{self.hessian_error:.1e} (the largest at the points; tol does not hold them)"
             )
         return lines
 
