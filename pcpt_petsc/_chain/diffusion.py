@@ -13,15 +13,14 @@ from .._linalg.trials import along_axes
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
-from .._problem.boundary import Neumann, Periodic, StateConstraint, diffuses_across, fixes_value
-from .._problem.policies import Mixed, Pointwise
 from .._stencils.differences import bend
-from .._stencils.rows import Part, Side
+from .._stencils.rows import Part
 from .._stencils.stencil import Stencil, stencil_on
 from .._stencils.unstructured.interpolation import nodal_derivatives
 from .boundary import Boundary
 from .edges import Edges
 from .nodes import Nodes
+from .sides import Sides
 from .term import Gain, Term, by_control
 
 
@@ -29,6 +28,7 @@ class Diffusion(Term):
     def __init__(self, nodes: Nodes, boundary: Boundary) -> None:
         super().__init__(nodes, boundary)
         self.rows_from = [nodes.data.diffusion, nodes.data.drift]
+        self._sides = Sides(nodes)
         self._edges = Edges(nodes, nodes.cutout) if nodes.cutout else None
 
     @cached_property
@@ -46,25 +46,10 @@ class Diffusion(Term):
     def rates(self, q: Any, t: float) -> list[Part]:
         data, x = self.nodes.data, self.nodes.x
         covariance, drift = data.covariance(x, q, t), data.drift(x, q, t)
-        sides = {side: self._kind(side, q, t) for side in data.conditions}
+        sides = self._sides.kinds(q, t)
         with np.errstate(over="ignore", invalid="ignore"):
             parts = self._stencil(covariance, drift, sides)
             return [self._edges.cut(part) for part in parts] if self._edges else parts
-
-    def _kind(self, side: str, q: Any, t: float) -> Side:
-        mesh, data, plan = self.nodes.mesh, self.nodes.data, self.nodes.plan
-        condition = data.conditions[side]
-        if fixes_value(condition):
-            return Side.FIXED
-        if isinstance(condition, Neumann):
-            return Side.NATURAL if isinstance(condition, StateConstraint) else Side.REFLECTING
-        if mesh.dimension == 1 or isinstance(mesh, TurnedGrid) or isinstance(condition, Periodic):
-            return Side.CUT  # only oblique arms tell a natural side from a cut
-        x, normals = mesh.points(mesh.side_nodes(side)), mesh.side_normals(side)
-        varied = isinstance(q, Pointwise | Mixed) or plan.problem.admissible is not None
-        tried = plan.controls[:: max(len(plan.controls) // 3, 1)] if varied else [q]
-        crosses = any(diffuses_across(data.any_covariance(x, each, t), normals) for each in tried)
-        return Side.CUT if crosses else Side.NATURAL
 
     def gain(self, values: Floats, t: float, nodes: Ints) -> Gain:
         mesh, data = self.nodes.mesh, self.nodes.data

@@ -57,8 +57,10 @@ def _usual_seconds(schedule: Schedule) -> float:
     method, problem = schedule.method, schedule.problem
     stops = method.keyword == "pcpt" and problem.obstacle is not None
     late = int((schedule.base.stepping == "bdf2" or stops) and not schedule.doubling)
-    # In 1D BDF2 is the surer choice, since it iterates the policy to its end.
-    late += 3 * (method is ADI and problem.domain.dimension == 1)
+    if problem.domain.dimension == 1 and schedule.base.search:
+        late += 3 * (method is ADI)  # BDF2 is the surer, since it iterates the policy to its end
+    elif problem.domain.dimension == 1 and schedule.base.upwinding == "limited":
+        late += 2 * (method is not ADI)  # Koren's limiter smears more than WENO
     return schedule.seconds(_USUAL_LEVEL.get(problem.domain.dimension, 2) + late)
 
 
@@ -88,15 +90,16 @@ def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) ->
 
 
 def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
-    """In 1D stages pay only by sparing searches. ADI holds a policy through a step, and under a
-    dominant drift its long steps are stable only in 2D."""
+    """In 1D stages pay only by sparing searches, or by their upwinding. ADI holds a policy through
+    a step, and under a dominant drift its long steps are stable only up to 2D."""
     domain = probe.problem.domain
     if not method.is_staged:
         return True
     if stops_late(method, probe.problem, drifts):
         return False
     if domain.dimension == 1:
-        return method is ADI and searches
+        plain = probe.is_linear and not probe.problem._leaps
+        return method is ADI and (searches or (drifts and plain))
     if method is not ADI:
         return True
     return probe.suits_compact_rows and (not drifts or (probe.is_linear and domain.dimension == 2))

@@ -12,6 +12,9 @@ from .._arrays import Floats, Ints
 from .._errors import SolverError
 from .rows import Lines, Links, Part
 
+# Up to this many entries, SciPy's checks of a new matrix cost more than its arithmetic.
+_SMALL = 10_000
+
 
 def check_monotone(parts: Sequence[Part]) -> None:
     for part in parts:
@@ -45,7 +48,19 @@ def generator(parts: Sequence[Part], discount: Floats, rows: slice, size: int) -
     own = np.arange(count)
     columns = np.concatenate([*(link.columns for link in links), own + rows.start])
     entries = np.concatenate([-weight, diagonal])
-    return sp.csr_matrix((entries, (np.concatenate([row, own]), columns)), shape=(count, size))
+    row = np.concatenate([row, own])
+    if len(entries) > _SMALL:
+        return sp.csr_matrix((entries, (row, columns)), shape=(count, size))
+    pattern, places = _pattern((row * size + columns).astype(np.int64).tobytes(), count, size)
+    return with_entries(pattern, np.bincount(places, entries, pattern.nnz))
+
+
+@functools.lru_cache(maxsize=32)
+def _pattern(keys: bytes, count: int, size: int) -> tuple[sp.csr_matrix, Ints]:
+    """And where each entry goes in it. Rows that are made again mostly keep their pattern."""
+    used, places = np.unique(np.frombuffer(keys, dtype=np.int64), return_inverse=True)
+    starts = np.searchsorted(used, size * np.arange(count + 1))
+    return sp.csr_matrix((np.ones(len(used)), used % size, starts), (count, size)), places
 
 
 def _tridiagonal(lines: Lines, discount: Floats, rows: slice, size: int) -> sp.csr_matrix:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+import math
+
 import numpy as np
 
 from ..._arrays import Floats, Ints
@@ -15,6 +18,22 @@ Oblique = dict[tuple[int, ...], tuple[Ints, Floats]]
 _CONSTANT = 1e-10
 
 
+class Decomposer:
+    """`decompose`, for a covariance that often comes again: when only the drift depends on the
+    control or on time. Nothing large is kept until its sum has come twice."""
+
+    def __init__(self, cells: int) -> None:
+        self._cells, self._sum = cells, np.nan
+        self._kept: tuple[Floats, tuple[Floats, Oblique]] | None = None
+
+    def __call__(self, covariance: Floats) -> tuple[Floats, Oblique]:
+        if self._kept and np.array_equal(covariance, self._kept[0]):
+            return self._kept[1]
+        made, total = decompose(covariance, self._cells), covariance.sum()
+        self._kept, self._sum = (covariance, made) if total == self._sum else None, total
+        return made
+
+
 def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
     """The variance along each axis, (d, n), and for each other direction its nodes and variances.
 
@@ -25,14 +44,21 @@ def decompose(covariance: Floats, cells: int) -> tuple[Floats, Oblique]:
         return np.einsum("iin->in", covariance), {}
     flat = covariance.reshape(d * d, count)
     if count > 1 and np.ptp(flat, axis=1).max() <= _CONSTANT * np.abs(flat[:, 0]).max():
-        axial, oblique = decompose(covariance[:, :, :1], cells)
-        everywhere = np.arange(count)
-        return axial, {e: (everywhere, weight) for e, (_, weight) in oblique.items()}
+        scale, everywhere = np.abs(flat[:, 0]).max(), np.arange(count)
+        axial, oblique = _of_one(tuple(float(f"{c:.14e}") for c in flat[:, 0] / scale), cells)
+        return scale * axial, {e: (everywhere, scale * w) for e, (_, w) in oblique.items()}
     directions, weights = _directions(covariance, cells)
     is_axis = np.abs(directions).sum(axis=1) == 1
     axial = np.einsum("kan,kn->an", np.abs(directions), weights * is_axis)
     slot, node = np.nonzero(~is_axis & (weights > ROUNDING * weights.max(axis=0)))
     return axial, _by_direction(directions[slot, :, node], node, weights[slot, node])
+
+
+@functools.lru_cache(maxsize=256)
+def _of_one(entries: tuple[float, ...], cells: int) -> tuple[Floats, Oblique]:
+    """Remembered, since from step to step a covariance often changes only in scale."""
+    d = math.isqrt(len(entries))
+    return decompose(np.reshape(entries, (d, d, 1)), cells)
 
 
 def _directions(covariance: Floats, cells: int) -> tuple[Ints, Floats]:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from ..._arrays import Floats, Ints
 from ..._mesh.grid import Grid
-from ..rows import Lines, Part, Side, joined_links
+from ..rows import Lines, Part, joined_links
 from .arms import Arms
 
 
@@ -18,15 +16,13 @@ class ObliqueDifference:
         grid: Grid,
         direction: tuple[int, ...],
         rows: Ints,
-        indices: Ints,
+        arms: tuple[Arms, Arms],
         variance: Floats,
-        sides: Mapping[str, Side],
     ) -> None:
         self.direction, self.rows = direction, rows
         self._stride = int(np.dot(direction, grid.strides))
         self._variance = variance
-        self._ahead = Arms(grid, indices, np.array(direction), sides)
-        self._behind = Arms(grid, indices, -np.array(direction), sides)
+        self._ahead, self._behind = arms
         self._span = self._ahead.length + self._behind.length
         self._forward = variance / (self._ahead.length * self._span)
         self._backward = variance / (self._behind.length * self._span)

@@ -10,16 +10,18 @@ import numpy as np
 from ..._arrays import Floats, Ints, Mask
 from ..._mesh.grid import Grid
 from ..rows import Part, Side, joined_parts
-from .arms import reaches_a_cut
+from .arms import Arms, reaches_a_cut
 from .axial import AxisDifference
 from .compact import cross_parts
-from .decomposition import decompose
+from .decomposition import Decomposer
 from .drift import share_drift
 from .oblique import ObliqueDifference
 from .periodic import Unrolled
 
 # Rows are made this many at a time, so that the work arrays stay in cache.
 _BLOCK = 32_768
+# A grid of one block keeps the arms of this many directions, for rows that are made again.
+_MOST_KEPT = 16
 
 
 class GridStencil:
@@ -76,11 +78,12 @@ class _Block:
         compact: bool,
     ) -> None:
         self._grid, self._rows = grid, rows
-        self._indices, self._cells, self._compact = indices, cells, compact
+        self._indices, self._decompose, self._compact = indices, Decomposer(cells), compact
         self._axes = [
             AxisDifference(grid, a, rows, indices, least_upwinding) for a in range(grid.dimension)
         ]
         self._cell = grid.cell_sizes(self._indices)
+        self._kept_arms: dict[Any, tuple[Mask, tuple[Arms, Arms]]] = {}
 
     def __call__(self, covariance: Floats, drift: Floats, sides: Mapping[str, Side]) -> list[Part]:
         grid, cell = self._grid, self._cell
@@ -91,33 +94,40 @@ class _Block:
                 axes + cross_parts(grid, self._indices, covariance, axes) if self._compact else axes
             )
         in_cells = covariance / cell / cell[:, None]
-        axial, oblique = decompose(in_cells, self._cells)
+        axial, oblique = self._decompose(in_cells)
         variances = axial * cell * cell
         differences = []
         for direction, (nodes, variance) in sorted(oblique.items()):
-            everywhere = len(nodes) == len(self._rows)
-            indices = self._indices if everywhere else self._indices.take(nodes, axis=1)
-            # Beside a cut the cross derivatives are unknown, and are taken to be zero.
-            cut = reaches_a_cut(grid, indices, np.array(direction), sides)
-            if cut.any():
+            cut, arms = self._arms(direction, nodes, sides)
+            if cut.any():  # beside a cut the cross derivatives are unknown, and are taken to be 0
                 variance, lost = np.broadcast_to(variance, nodes.shape), nodes[cut]
                 variances[:, lost] += (
                     variance[cut] * (np.array(direction)[:, None] * cell[:, lost]) ** 2
                 )
-                nodes, variance, indices = (
-                    nodes[~cut],
-                    variance[~cut],
-                    indices.compress(~cut, axis=1),
-                )
-            difference = ObliqueDifference(
-                grid, direction, self._rows[nodes], indices, variance, sides
-            )
+                nodes, variance = nodes[~cut], variance[~cut]
+            difference = ObliqueDifference(grid, direction, self._rows[nodes], arms, variance)
             differences.append((nodes, difference))
         drift = np.broadcast_to(drift, cell.shape)
         if differences:
             drift = share_drift(differences, drift.copy(), variances / cell, in_cells, cell)
         along_axes = [along(variances[a], drift[a], sides) for a, along in enumerate(self._axes)]
         return along_axes + [difference.part() for _, difference in differences]
+
+    def _arms(
+        self, direction: tuple[int, ...], nodes: Ints, sides: Mapping[str, Side]
+    ) -> tuple[Mask, tuple[Arms, Arms]]:
+        """Which of the nodes reach a cut, and the others' arms."""
+        everywhere, key = len(nodes) == len(self._rows), (direction, *sides.values())
+        if everywhere and key in self._kept_arms:
+            return self._kept_arms[key]
+        grid, step = self._grid, np.array(direction)
+        indices = self._indices if everywhere else self._indices.take(nodes, axis=1)
+        if (cut := reaches_a_cut(grid, indices, step, sides)).any():
+            indices = indices.compress(~cut, axis=1)
+        made = cut, (Arms(grid, indices, step, sides), Arms(grid, indices, -step, sides))
+        if everywhere and grid.size <= _BLOCK and len(self._kept_arms) < _MOST_KEPT:
+            self._kept_arms[key] = made
+        return made
 
     def _at_free_nodes(self, values: Floats) -> Floats:
         same = values.shape[-1] in (1, len(self._rows)) and len(self._rows)

@@ -17,6 +17,7 @@ import pcpt_petsc as pcpt
 from . import workloads
 from .timing import print_table, timed, workload
 
+_HERE = Path(pcpt.__file__).parents[1]
 _SPREAD = """
 import json, sys, time
 import pcpt_petsc as pcpt
@@ -35,10 +36,24 @@ except pcpt.ToleranceError as error:
     solution, met = error.solution, False
 print(json.dumps([time.perf_counter() - start, solution.value(100, 100), met]))
 """
+_OVERHEAD = """
+import json, sys, timeit
+import numpy as np
+import pcpt_petsc as pcpt
+
+d, cells, steps, varies = json.loads(sys.argv[1])
+mix = np.tril(np.ones((d, d)) + np.eye(d)) / 2
+problem = pcpt.Problem(
+    domain=pcpt.Box([-3] * d, [3] * d), horizon=1, controls=np.linspace(0.1, 0.3, 8).tolist(),
+    volatility=(lambda x, q, t: q * (1 + t / 10) * mix) if varies else lambda x, q: q * mix,
+    drift=lambda x: -x / 10, terminal=lambda x: np.cos(x[0]), sense="max", boundary=pcpt.FarField(),
+)
+print(min(timeit.repeat(lambda: pcpt.solve(problem, cells=cells, steps=steps), number=1, repeat=5)))
+"""
 
 
-def _spread(checkout: Path, *case: Any) -> list[Any]:
-    command = [sys.executable, "-W", "ignore", "-c", _SPREAD, json.dumps(case)]
+def _in(checkout: Path, program: str, *case: Any) -> Any:
+    command = [sys.executable, "-W", "ignore", "-c", program, json.dumps(case)]
     return json.loads(
         subprocess.run(command, cwd=checkout, check=True, stdout=subprocess.PIPE).stdout
     )
@@ -47,7 +62,7 @@ def _spread(checkout: Path, *case: Any) -> list[Any]:
 def _spreads(release: Path | None) -> Iterator[tuple[Any, ...]]:
     for rho, tol in ((0.5, 1e-3), (0.9, 3e-3)):
         for bound in ("lower", "upper"):
-            ours, value, met = _spread(Path(pcpt.__file__).parents[1], rho, bound, tol)
+            ours, value, met = _in(_HERE, _SPREAD, rho, bound, tol)
             variances = [
                 a * a + b * b - 2 * r * a * b
                 for a in (0.1, 0.2)
@@ -63,8 +78,20 @@ def _spreads(release: Path | None) -> Iterator[tuple[Any, ...]]:
             if release is None:
                 yield *row, "", ""
                 continue
-            theirs, _, met = _spread(release, rho, bound, tol)
+            theirs, _, met = _in(release, _SPREAD, rho, bound, tol)
             yield *row, f"{theirs:.3g}" + ", refused" * (not met), theirs / ours
+
+
+def _overheads(release: Path | None) -> Iterator[tuple[Any, ...]]:
+    """Grids so small that nearly all of the time is Python's."""
+    for name, count, case in (
+        ("A solve of one step in 1D", 1, (1, 200, 1, False)),
+        ("A control and step, with data that vary in time, in 1D", 400, (1, 200, 50, True)),
+        ("The same in 2D, with a correlation", 200, (2, 20, 25, True)),
+    ):
+        ours = 1e3 * _in(_HERE, _OVERHEAD, *case) / count
+        theirs = 1e3 * _in(release, _OVERHEAD, *case) / count if release else None
+        yield name, ours, theirs or "", theirs / ours if theirs else ""
 
 
 def _means() -> Iterator[tuple[Any, ...]]:
@@ -99,6 +126,7 @@ def run(release: Path | None) -> None:
     print_table(
         ["Outperformance spread", "Error", "Ours, s", "Release, s", "Ratio"], _spreads(release)
     )
+    print_table(["Overhead, 8 controls", "Ours, ms", "Release, ms", "Ratio"], _overheads(release))
     print_table(["Geometric mean", "Error", "Seconds", "Target", "Peak MB"], _means())
     header = ["A sweep of 8 controls, ns a node", "Ours", "Arithmetic", "Memory", "Over the limit"]
     print_table(header, _sweeps())
