@@ -44,7 +44,15 @@ def test_adi_is_second_order_in_time_at_a_free_boundary(seed):
     assert -np.polyfit(np.log([8, 16, 32]), np.log(np.abs(np.subtract(values, fine))), 1)[0] > 1.7
 
 
-def test_adi_holds_a_ridge_of_the_obstacle():
+@pytest.mark.parametrize(
+    "obstacle",
+    [
+        lambda x: np.maximum(1 - abs(x[0]), 0),
+        lambda x: np.where(x[0] < 1e-9, 1.0, -np.inf),
+        lambda x, t: np.maximum(1 - abs(x[0]), 0) + (0.0 if t < 0.75 else -np.inf),
+    ],
+)
+def test_adi_holds_a_ridge_of_the_obstacle(obstacle):
     """Stopping only after each step would lose a share of √Δt there."""
     ridge = pcpt.Problem(
         domain=pcpt.Box([-6, -6], [6, 6]),
@@ -52,10 +60,11 @@ def test_adi_holds_a_ridge_of_the_obstacle():
         sense="max",
         volatility=np.eye(2),
         terminal=lambda x: np.maximum(1 - abs(x[0]), 0),
-        obstacle=lambda x: np.maximum(1 - abs(x[0]), 0),
+        obstacle=obstacle,
+        breaks=[0.75],
     )
     adi, direct = (
-        pcpt.solve(ridge, cells=(480, 4), steps=32, grading=2, **method).value(0.5, 0)
+        pcpt.solve(ridge, cells=(480, 4), steps=64, grading=2, **method).value(0.5, 0)
         for method in ({"method": "adi"}, {"method": "direct", "stepping": "bdf2"})
     )
     assert adi == pytest.approx(direct, abs=1e-3)

@@ -111,8 +111,8 @@ class AlternatingDirections(StagedStepper):
         implicit, share = change.copy(), (1 - solves.own_share()) / 2
         nodes, paid = np.zeros(len(values), dtype=bool), np.zeros(len(values))
         for sign, payoff in stop.payoffs.items():
-            earlier = gains.put(before.payoffs[sign], start)
-            gains.stage(second, size, [(1.0, earlier)], {}, choices)
+            earlier = np.where(np.isfinite(before.payoffs[sign]), before.payoffs[sign], values)
+            gains.stage(second, size, [(1.0, gains.put(earlier, start))], {}, choices)
             change[:] = shortfall = np.minimum(sign * (gains.get(second) - payoff), 0.0)
             solves.solve()
             gap, rounding = sign * (values - payoff), -_ROUNDING * np.abs(payoff)
