@@ -31,7 +31,7 @@ _TARGETS = {
     "Asian call": (1e-2, 3),
     "Barrier call, σ = 0.02": (1e-3, 3),
     "Pendulum": (1e-2, 3),
-    "Put under Merton's jumps": (1e-4, 0.1),
+    "Call under Merton's jumps": (1e-4, 0.1),
     "Impulses to T = 10": (1e-4, 0.5),
 }
 Row = tuple[Any, ...]

@@ -61,6 +61,9 @@ def _jumps() -> Iterator[Case]:
         yield Case(
             f"The same, American ({name})", early, (100.0,), 1e-4, american, 4e-6, "computed"
         )
+    call = jump_diffusion(**PUT | {"payoff": "call"}, jumps=CRASHES)
+    by_parity = 3.149025739 - 100 * math.expm1(-0.05 * 0.25)
+    yield Case("Call under Merton's jumps", call, (100.0,), 1e-4, by_parity, 1e-9, "computed")
     fly = PUT | {"payoff": lambda s: np.maximum(10 - abs(s - 100), 0), "sigma": (0.15, 0.25)}
     for bound, value in (("lower", 2.265963), ("upper", 4.812570)):
         butterfly = jump_diffusion(**fly, jumps=CRASHES, bound=bound)
