@@ -17,7 +17,7 @@ from ._linalg.ranks import ranks_of
 from ._linalg.signals import deferring
 from ._planning.fingerprint import fingerprint_of_call, require_same_call
 from ._planning.limits import check_size
-from ._planning.methods import check_combination
+from ._planning.methods import check_combination, risk_of_adi
 from ._planning.old_fingerprint import old_fingerprint
 from ._planning.request import Request
 from ._problem.problem import Problem, Quantity
@@ -145,6 +145,8 @@ def solve(
         goal = {"tol": tol, "rtol": rtol, "at": None if isinstance(at, Iterator) else at}
         others = {"budget": budget, "checkpoint": checkpoint is not None}
         require_same_call(problem, request, goal | others, ranks)
+        if method == "adi" and ranks.rank == 0 and (risk := risk_of_adi(problem)):
+            warn(risk)
         store = None
         if checkpoint is not None:
             named = checkpoint if isinstance(checkpoint, Checkpoint) else Checkpoint(checkpoint)

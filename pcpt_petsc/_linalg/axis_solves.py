@@ -54,6 +54,16 @@ class AxisSolves:
         """About how much of a node's entry a solve leaves on its own plane of nodes."""
         return (1 + 2 * self._size * self._diagonals.max(axis=0)) ** -0.5
 
+    def dips(self, share: float) -> Mask:
+        """Where the vector is under its neighbours' mean over `share`, along some axis."""
+        state, count = self._state, len(self._total)
+        self._sweeps[0].share_ends()
+        found = np.zeros(count, dtype=bool)
+        for stride, (behind, ahead) in zip(self._strides, self._rates, strict=True):
+            around = behind * state.window(-stride, count) + ahead * state.window(stride, count)
+            found |= share * (behind + ahead) * state.values < around
+        return found
+
     def solve(self) -> None:
         for sweep in self._sweeps:
             sweep.forward()

@@ -216,3 +216,11 @@ def check_combination(problem: Problem, request: Request) -> None:
         if refused:
             raise ProblemError(message)
     able_methods(problem, request, request.method)
+
+
+def risk_of_adi(problem: Problem) -> str:
+    """The planner never picks it there."""
+    return (
+        "ADI hardly damps short waves, and a control that acts on the covariance can feed on them, "
+        'so the value may be far off. Use method="explicit" or "pcpt", or leave method= out.'
+    ) * (problem.domain.dimension > 1 and Probe(problem).controls_the_covariance)

@@ -68,6 +68,8 @@ def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) ->
     problem, asked = probe.problem, request.upwinding
     request = replace(request, upwinding=asked or ("limited" if drifts else "least"))
     able = able_methods(problem, request, request.method)
+    if not request.method:
+        able = [method for method in able if not stops_late(method, survey, drifts)] or able
     # Second order costs about the same a step, and needs far fewer.
     able = [m for m in able if not any(o.keyword == m.keyword and o.order > m.order for o in able)]
     if not request.method:
@@ -95,8 +97,6 @@ def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
     domain = probe.problem.domain
     if not method.is_staged:
         return True
-    if stops_late(method, probe.problem, drifts):
-        return False
     if domain.dimension == 1:
         plain = probe.is_linear and not probe.problem._leaps
         return method is ADI and (searches or (drifts and plain))

@@ -87,19 +87,27 @@ class Probe:
         return bool(np.ptp(slopes[oblique], axis=0).max() > 0.05 or not oblique.all())
 
     @cached_property
+    def controls_the_covariance(self) -> bool:
+        domain = self.problem.domain
+        each = self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
+        by_control = each.reshape(len(self.controls), -1)
+        return not (by_control == by_control[0]).all()
+
+    @cached_property
     def suits_compact_rows(self) -> bool:
         """Cross derivatives that are not monotone are safe if no control acts on the covariance,
         and no correlation is near ±1. They are dropped on a side, whose slope must not vary."""
         domain, conditions = self.problem.domain, self.data.conditions.values()
         if any(isinstance(c, Neumann) and callable(c.slope) for c in conditions):
             return False
+        if self.controls_the_covariance:
+            return False
         each = self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
-        by_control = each.reshape(len(self.controls), -1)
         matrices = np.concatenate(np.moveaxis(each, -1, 0))
         deviations = np.sqrt(np.abs(np.einsum("nii->ni", matrices))) + 1e-150
         scaled = matrices / deviations[:, None] / deviations[:, :, None]
         np.einsum("nii->ni", scaled)[:] = 1.0
-        return bool((by_control == by_control[0]).all() and np.linalg.eigvalsh(scaled).min() > 0.02)
+        return bool(np.linalg.eigvalsh(scaled).min() > 0.02)
 
     def covariances(self, x: Floats) -> Floats:
         """Shape (controls × times × regimes, d, d, n)."""

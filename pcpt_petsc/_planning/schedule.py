@@ -32,11 +32,15 @@ from .timeline import Timeline
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
 
 
-def stops_late(method: Method, problem: Problem, limited: bool) -> bool:
-    """Long explicit steps meet an obstacle with an O(Δt) error. It is small, so it hides behind the
-    O(h²) one until the extrapolants have agreed. Limited ones are short."""
-    is_long = method.keyword == "explicit" and not (method.monotone or limited)
-    return is_long and problem.obstacle is not None
+def stops_late(method: Method, survey: Survey, limited: bool) -> bool:
+    """Whether the obstacle is met with an O(h) error, which hides behind the O(h²) one until the
+    extrapolants have agreed. Long explicit steps have one; limited ones are short. Timestepping
+    has one at a kink or a jump, where it stops only after each step."""
+    if survey.problem.obstacle is None:
+        return False
+    if method.keyword == "pcpt":
+        return Role.STOP in survey.in_space.pinned | survey.in_space.loose
+    return method.keyword == "explicit" and not (method.monotone or limited)
 
 
 class Schedule:
@@ -124,7 +128,7 @@ class Schedule:
         )
         still = (may_stop and self.method.is_stationary) or curved or lands
         jumping = bool(rough) or self.survey.in_time.erratic
-        late = stops_late(self.method, problem, request.upwinding == "limited")
+        late = stops_late(self.method, self.survey, request.upwinding == "limited")
         self.erratic_order = 1.0 if jumping or late else 2.0 if still or self.known_orders else None
         # Nested levels could all misplace it alike, so each gets a few more cells.
         self._stagger = (jumping or still) and not self.known_orders

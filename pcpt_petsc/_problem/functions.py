@@ -155,9 +155,10 @@ class UserFunction:
             return values
         if self._excused and values.shape[-1] > 1 and self._excused(x[:, bad[:, -1]]).all():
             return np.where(finite.reshape(-1, x.shape[1]).all(axis=0), values, 0.0)
+        absence = f" To say that it is absent, give {self.absent}." * bool(np.isinf(self.absent))
         raise ProblemError(
             f"{self.name} is {values[tuple(bad[0])]}{self.where(q, t, x, bad[0, -1])}. "
-            "Make it finite on the whole domain, boundary included."
+            f"Make it finite on the whole domain, boundary included.{absence}"
         )
 
     def full(self, x: Floats, q: Any = NO_CONTROL, t: float = 0.0) -> Floats:

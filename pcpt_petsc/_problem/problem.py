@@ -172,7 +172,8 @@ class Problem(HoldsFunctions):
         may_stop = one_sided or any(hasattr(e, "payoff") for e in self.events)
         needs_sense = not one_control or self._intervenes or (may_stop and self.stopping is None)
         if self.sense not in ("min", "max") and (needs_sense or self.sense is not None):
-            raise ProblemError(f'sense must be "min" or "max", not {self.sense!r}.')
+            cure = ' Or say who stops, as with stopping="max".' * (may_stop and one_control)
+            raise ProblemError(f'sense must be "min" or "max", not {self.sense!r}.{cure}')
         if self.stopping not in ("min", "max", None):
             raise ProblemError(f'stopping must be "min" or "max", not {self.stopping!r}.')
 

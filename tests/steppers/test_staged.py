@@ -126,6 +126,7 @@ def nodal(solution):
     )
 
 
+@pytest.mark.filterwarnings("ignore:ADI hardly damps")
 @pytest.mark.parametrize(("scheme", "name"), PAIRS)
 def test_the_compiled_stages_are_petscs(scheme, name):
     problem, size = PROBLEMS[name]

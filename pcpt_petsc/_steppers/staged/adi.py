@@ -95,8 +95,7 @@ class AlternatingDirections(StagedStepper):
                 self.team.check()
             self._move(layer, size, choices, solves.holding(held.nodes) if held else solves, held)
         if stop:
-            main.stop(stop, t, record=False)
-            self.team.check()
+            stop.apply(main.values)
 
     def _contact(
         self, before: Stop, stop: Stop, size: float, choices: Ints | None, solves: AxisSolves
@@ -114,9 +113,8 @@ class AlternatingDirections(StagedStepper):
             earlier = np.where(np.isfinite(before.payoffs[sign]), before.payoffs[sign], values)
             gains.stage(second, size, [(1.0, gains.put(earlier, start))], {}, choices)
             change[:] = shortfall = np.minimum(sign * (gains.get(second) - payoff), 0.0)
-            solves.solve()
             gap, rounding = sign * (values - payoff), -_ROUNDING * np.abs(payoff)
-            on_a_ridge = shortfall < 2 * change  # it has no sides, and holds while it presses
+            on_a_ridge = solves.dips(0.6)  # it has no sides, and holds for as long as it presses
             touches = (gap + sign * implicit <= share * shortfall) | on_a_ridge
             touches &= (shortfall < rounding) & (gap + sign * explicit < rounding)
             np.copyto(paid, payoff, where=touches)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Floats
+from ..._arrays import Floats, Mask
 from ..._chain.choices import Stop
 from ..._planning.timeline import Step
 from ..stepper import Layer
@@ -36,6 +36,7 @@ class Explicit(StagedStepper):
         for part in range(parts):
             if varies or not part:
                 self._set_bounds(step.data_time + step.size * (1 - (part + 1) / parts))
+                self._bound(turns[main][0])
             self._take(stages, step.size / parts, turns)
         for layer, vectors in turns.items():
             layer.values[:] = self.gains[layer].get(vectors[0])
@@ -48,9 +49,18 @@ class Explicit(StagedStepper):
         if self._stop:
             self.team.check()
 
+    def _bound(self, vector: Floats) -> None:
+        """Long steps' stages would magnify the gap to an obstacle that has moved."""
+        for sign, bound in self._bounds.items() if not self.plan.method.monotone else ():
+            (np.maximum if sign > 0 else np.minimum)(vector, bound, out=vector)
+
     def _take(self, stages: Sequence[Stage], size: float, turns: dict[Layer, list[Floats]]) -> None:
         """Each layer's vectors are the start, the first stage, and three for the others in turn."""
-        last = before = 0
+        last, before, taken = 0, 0, None
+        if self._stop and self.main.followers:
+            taken = self._stopping(self._stop, turns[self.main][0], size * stages[0].gain)
+            if len(stages) > 1:
+                self._stop_followers(taken, {layer: v[0] for layer, v in turns.items()})
         for number, stage in enumerate(stages):
             out = 2 + number % 3 if number else 1
             shares = (stage.last, last), (stage.before, before), (stage.start, 0), (stage.first, 1)
@@ -61,15 +71,19 @@ class Explicit(StagedStepper):
                 terms = [(share, vectors[k]) for share, k in shares if share]
                 bounds = self._bounds if layer is self.main else {}
                 self.gains[layer].stage(vectors[out], size * stage.gain, terms, bounds, choices)
-            if self._stop and self.main.followers:
-                self._stop_followers(self._stop, {layer: v[out] for layer, v in turns.items()})
+            if taken is not None:
+                self._stop_followers(taken, {layer: v[out] for layer, v in turns.items()})
             last, before = out, last
         for vectors in turns.values():
             vectors[0], vectors[last] = vectors[last], vectors[0]
 
-    def _stop_followers(self, stop: Stop, vectors: dict[Layer, Floats]) -> None:
-        values = self.gains[self.main].get(vectors[self.main])
-        taken = np.any([values == paid for paid in stop.payoffs.values()], axis=0)
+    def _stopping(self, stop: Stop, start: Floats, size: float) -> Mask:
+        """Where a first stage of this size ends beyond an obstacle. The later ones are not
+        monotone, and touch it where nobody would stop."""
+        gains = self.gains[self.main]
+        return stop.is_taken(gains.get(start) + size * gains.choose(start)[0])
+
+    def _stop_followers(self, taken: Mask, vectors: dict[Layer, Floats]) -> None:
         for layer in self.main.followers:
             own = self.gains[layer].get(vectors[layer]).copy()
             own[taken] = layer.chain.paid_where(taken, self._time)

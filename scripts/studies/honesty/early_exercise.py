@@ -117,8 +117,36 @@ def american_exchange(rng: Random) -> Scaled:
     return problem, tuple(market.spots), market.spots[1] * call, 1.0
 
 
+def _on_the_first(
+    market: _Market, payoff: Callable[[Any], Any], kinks: tuple[float, float]
+) -> Scaled:
+    growth, start = market.rate - market.yields[0], math.log(market.spots[0])
+    value = on_a_line(
+        lambda y: payoff(np.exp(y)),
+        market.sigmas[0] ** 2,
+        growth,
+        market.rate,
+        market.expiry,
+        start,
+        (math.log(kinks[0]), math.log(kinks[1])),
+    )
+    return market.american(lambda x: payoff(x[0])), tuple(market.spots), value, 1.0
+
+
+def capped_call_on_the_first(rng: Random) -> Scaled:
+    strike, cap = rng.uniform(90, 105), rng.uniform(120, 150)
+    return _on_the_first(_Market(rng), lambda s: np.clip(s, strike, cap) - strike, (strike, cap))
+
+
+def one_touch_on_the_first(rng: Random) -> Scaled:
+    level = rng.uniform(120, 150)
+    return _on_the_first(_Market(rng), lambda s: 10.0 * (s > level - 1e-9), (level / 1.2, level))
+
+
 FAMILIES: list[Family] = [
     (put_on_the_mean, (-3.5, -2)),
     (american_exchange, (-3.5, -2)),
     (capped_call_on_the_mean, (-2, -1)),
+    (capped_call_on_the_first, (-3, -2)),
+    (one_touch_on_the_first, (-3, -2)),
 ]
