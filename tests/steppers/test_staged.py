@@ -213,3 +213,18 @@ def test_second_order_under_a_control_and_data_that_move(scheme, variance):
         )
         errors.append(np.median(np.abs(solution.value(*x) - wave(x, 0))))
     assert math.log2(errors[0] / errors[2]) / 2 > 1.6 and errors[2] < 1e-3
+
+
+@pytest.mark.parametrize("rho", [0.7, 0.9, -0.45])
+def test_adi_is_stable_under_three_strong_correlations(rho):
+    covariance = rho + (1 - rho) * np.eye(3)
+    wave = pcpt.Problem(
+        domain=pcpt.Box([-6] * 3, [6] * 3),
+        horizon=1.0,
+        covariance=covariance,
+        terminal=lambda x: np.maximum(x[0] + x[1] - x[2], 0),
+        boundary=pcpt.FarField(),
+    )
+    right = np.sqrt((3 - 2 * rho) / (2 * np.pi))
+    solution = pcpt.solve(wave, cells=32, steps=32, method="adi", smooth=True)
+    assert solution.value(0, 0, 0) == pytest.approx(right, abs=0.02)
