@@ -32,9 +32,9 @@ class _Player:
             lines.append(np.unique([*finite, *np.linspace(ends[0], ends[1], self.intervals + 1)]))
         return lines
 
-    def pool(self, most: int) -> list[Any]:
+    def pool(self, most: int, scattered: bool) -> list[Any]:
         """The list, points between, and points crowded toward the places that a wide range
-        hides."""
+        hides. With several coordinates, `scattered` ones fill the gaps."""
         space, lines = space_of(self.given), []
         rich = space.size == 1 or getattr(self.given, "edges", False)
         for k, line in enumerate(self.lines()):
@@ -56,6 +56,11 @@ class _Player:
                 pool[k]
                 for k in np.unique((np.arange(most) * 0.6180339887 % 1 * len(pool)).astype(int))
             ]
+        if scattered and not rich:
+            steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19]).take(range(space.size), mode="wrap")
+            shares = np.outer(steps, np.arange(max(most - len(pool), most // 2))) % 1
+            policy = space.controls(self.ranges[:, :1] + np.diff(self.ranges) * shares)
+            pool += [policy.single(k) for k in range(shares.shape[1])]
         return list(dict.fromkeys([*self.listed(), *pool]))
 
     def listed(self) -> list[Any]:
@@ -108,10 +113,10 @@ class Listing:
     def controls(self) -> Any:
         return self._with()
 
-    def pools(self, most: int) -> list[Any]:
+    def pools(self, most: int, scattered: bool) -> list[Any]:
         """For each player with a continuous set, the controls with that one's list enriched."""
         most = most if len(self.players) == 1 else max(most // 8, 100)
-        return [self._with(k, self.players[k].pool(most)) for k in self._open]
+        return [self._with(k, self.players[k].pool(most, scattered)) for k in self._open]
 
     @property
     def spacing(self) -> float:

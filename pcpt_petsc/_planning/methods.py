@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from .._errors import ProblemError
 from .._mesh.simplices import Mesh
-from .._problem.boundary import FarField
+from .._problem.boundary import FarField, Periodic, StateConstraint
 from .._problem.controls import Game
 from .._problem.domain import Box
 from .._problem.problem import Problem
@@ -176,7 +176,10 @@ def check_combination(problem: Problem, request: Request) -> None:
     listed = request.meshes if isinstance(request.meshes, list | tuple) else ()
     domains = [domain, *filter(None, [request.reference]), *listed]
     conditions = problem._data.conditions.values()
-    bounded = not all(isinstance(c, FarField) and c.value is None for c in conditions)
+    bounded = not all(
+        isinstance(c, StateConstraint | Periodic) or (isinstance(c, FarField) and c.value is None)
+        for c in conditions
+    )
     refusals = {
         "The problem has its own switching_costs. Leave switching_cost= out.": REGIMES in needs
         and COST in needs,

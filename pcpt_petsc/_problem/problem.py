@@ -12,7 +12,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._errors import ProblemError
-from .boundary import Dirichlet, Neumann, conditions_by_side, fixes_value, opened_for
+from .boundary import (
+    Dirichlet,
+    Neumann,
+    StateConstraint,
+    conditions_by_side,
+    fixes_value,
+    opened_for,
+)
 from .coefficients import Coefficients
 from .controls import as_control_set
 from .domain import Domain
@@ -282,6 +289,9 @@ class Quantity(HoldsFunctions):
                 f"A Quantity's regions is a list with a value for each of the problem's {count} "
                 f"regions, not {data!r}."
             )
+        if fields["boundary"] is None:
+            sides = problem._data.conditions.items()
+            fields["boundary"] = {s: c for s, c in sides if isinstance(c, StateConstraint)} or None
         stopped = fields.pop("stopped")
         fields["obstacle"] = None if problem._averages else stopped  # an average never stops
         fields["regions"] = [

@@ -14,6 +14,8 @@ from .policies import Pointwise, at_points, stacked
 
 # How far an infinite end is searched.
 FAR = 1e12
+# A line of more points than a usual scan's has as many again toward an infinite end, this far out.
+_USUAL_SCAN, _THOROUGH = 33, 1e6
 
 
 class Space:
@@ -100,6 +102,8 @@ class Space:
         offsets = (high - low) / (count - 1) * 0.25 ** np.arange(1, crowded + 1)
         if not np.isfinite(self.ends[:, coordinate]).all():
             offsets = np.append(offsets, (high - low) * np.geomspace(3, 2 * FAR, 3 + 2 * crowded))
+            if self.size == 1 and count > _USUAL_SCAN:
+                offsets = np.append(offsets, (high - low) * np.geomspace(0.5, _THOROUGH, count))
         points = np.concatenate(
             [np.linspace(low, high, count), [near], near + offsets, near - offsets]
         )

@@ -61,7 +61,7 @@ class Gains:
                 self._inside[all_unknowns(mesh.side_nodes(side), width)] = False
         most = int(np.clip(3e5 * self._in_arrays / len(nodes), 400, 3000))
         most = 100 if glance else most if self._in_arrays or mesh.dimension == 1 else 250
-        pools = (listing or Listing.evenly(stated.controls, 2)).pools(most)
+        pools = (listing or Listing.evenly(stated.controls, 2)).pools(most, listing is None)
         self._tables = [discretise(pool, None) for pool in pools]
         self._times = evenly_chosen(
             solution.times[:-1] or solution.times, 3 if glance else _MOST_TIMES

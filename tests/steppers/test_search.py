@@ -281,3 +281,54 @@ def test_a_game_whose_inner_player_has_several_controls():
     solution = pcpt.solve(problem, tol=1e-3, at=0.5)
     outer, inner = solution.policy(0.5)
     assert (solution.value(0.5), outer, *inner) == pytest.approx((1, 0.3, 0.4, 0.6), abs=1e-2)
+
+
+def paid_alone(reward, controls, **more):
+    """The value is the best reward."""
+    return pcpt.Problem(
+        domain=pcpt.Box([-1], [1]),
+        horizon=1.0,
+        controls=controls,
+        sense="max",
+        volatility=0.2,
+        reward=lambda x, q: reward(q),
+        terminal=0.0,
+        boundary=pcpt.Neumann(),
+        **more,
+    )
+
+
+@pytest.mark.parametrize(
+    ("reward", "admissible", "right"),
+    [
+        (lambda q: q[0] + 2.3 * q[1], lambda x, q: q[0] ** 2 + q[1] ** 2 <= 1, math.hypot(1, 2.3)),
+        (lambda q: q[0] ** 0.3 * q[1] ** 0.7, lambda x, q: q[0] + q[1] <= 1, 0.3**0.3 * 0.7**0.7),
+    ],
+)
+def test_the_search_slides_along_a_constraint_on_two_controls(reward, admissible, right):
+    problem = paid_alone(reward, pcpt.ControlBox([0, 0], [1, 1]), admissible=admissible)
+    assert pcpt.solve(problem, tol=1e-3, at=0).value(0) == pytest.approx(right, abs=1e-4)
+
+
+def test_a_second_hump_far_along_an_infinite_range_is_found():
+    def profit(q):
+        return np.maximum(2 * np.sqrt(q), 2 * np.sqrt(30 * np.maximum(q - 28, 0))) - q
+
+    solution = pcpt.solve(paid_alone(profit, pcpt.Interval(0, math.inf)), tol=1e-3, at=0)
+    assert solution.policy(0) == pytest.approx(58, abs=0.1)
+
+
+def test_a_quantity_that_is_carried_keeps_a_state_constraint_unasked():
+    cake = pcpt.Problem(
+        domain=pcpt.Box([0], [2]),
+        horizon=math.inf,
+        controls=pcpt.Interval(0, math.inf),
+        sense="max",
+        drift=lambda x, c: -c,
+        discount=0.1,
+        reward=lambda x, c: np.sqrt(c),
+        boundary=pcpt.StateConstraint(),
+    )
+    eaten = {"eaten": pcpt.Quantity(reward=lambda x, c: c, discount=0.1)}
+    solution = pcpt.solve(cake, tol=1e-3, at=1, carry=eaten)
+    assert solution.carried["eaten"].value(1) == pytest.approx(2 / 3, abs=5e-3)

@@ -47,6 +47,23 @@ def on_ridge(at: Position) -> Ints:
     return nodes[_are_coupled(at, nodes)] if nodes.size else nodes
 
 
+def on_edge(at: Position, nodes: Ints) -> Ints:
+    """Those of the nodes at which more than one coordinate decides what is allowed nearby."""
+    if not nodes.size:
+        return nodes
+    size, y = len(at.y), at.y[:, None, nodes]
+    unit = np.hstack([np.eye(size), -np.eye(size)])[:, :, None]
+    near = np.maximum(4 * at.strides[:, nodes], 1e-6 * at.space.widest[:, None])[:, None] * unit
+    far = 10 * (at.space.widest[:, None, None] + 1e-2 * np.abs(y)) * unit
+    barred = at.gains(at.clipped(y + near), nodes) <= FORBIDDEN
+    coupled = np.zeros(len(nodes), dtype=bool)
+    for k in np.flatnonzero(barred.any(axis=1)):  # does a move of another coordinate free it?
+        some, others = np.flatnonzero(barred[k]), np.arange(2 * size) % size != k % size
+        tried = at.clipped((y + near[:, k, None] + far[:, others])[..., some])
+        coupled[some] |= (at.gains(tried, nodes[some]) > FORBIDDEN).any(axis=0)
+    return nodes[coupled]
+
+
 def _are_coupled(at: Position, nodes: Ints) -> Mask:
     """Not so if each coordinate has a kink of its own, for then their losses add up."""
     size = len(at.y)

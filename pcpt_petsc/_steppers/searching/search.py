@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._arrays import Floats
+from ..._chain.hamiltonian import FORBIDDEN
 from ..._planning.plan import Space
 from . import brackets, newton
 from .position import Gain, Position
@@ -56,8 +57,10 @@ def maximise(
     stuck[active] = True
     if stuck.any():
         brackets.sweep(at, np.flatnonzero(stuck))
-    if effort >= STEP and len(space.moving) > 1 and (ridge := brackets.on_ridge(at)).size:
-        brackets.climb_ridge(at, ridge, space.moving)
+    if effort >= STEP and len(space.moving) > 1:
+        barred = np.flatnonzero(stuck | (gains[:count] <= FORBIDDEN).any(axis=0))
+        if (ridge := np.union1d(brackets.on_ridge(at), brackets.on_edge(at, barred))).size:
+            brackets.climb_ridge(at, ridge, space.moving)
     stays = ~(at.best - before > tolerance)
     y[:, stays], at.best[stays] = start[:, stays], before[stays]
     return before, at.best
