@@ -60,8 +60,9 @@ def _usual_seconds(schedule: Schedule) -> float:
     if problem.domain.dimension == 1 and schedule.base.search:
         late += 3 * (method is ADI)  # BDF2 is the surer, since it iterates the policy to its end
     elif problem.domain.dimension == 1 and schedule.base.upwinding == "limited":
-        late += 2 * (method is not ADI)  # Koren's limiter smears more than WENO
-    return schedule.seconds(_USUAL_LEVEL.get(problem.domain.dimension, 2) + late)
+        late += 2 * (not method.is_staged)  # Koren's limiter smears more than WENO
+    usual = _USUAL_LEVEL.get(problem.domain.dimension, 2) + late
+    return schedule.seconds(max(usual, (schedule.first_seeing + 2) * schedule.is_smeared))
 
 
 def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) -> Iterator[Schedule]:
@@ -99,7 +100,7 @@ def _suits(method: Method, probe: Probe, drifts: bool, searches: bool) -> bool:
         return True
     if domain.dimension == 1:
         plain = probe.is_linear and not probe.problem._leaps
-        return method is ADI and (searches or (drifts and plain))
+        return (method is ADI and searches) or (drifts and plain)
     if method is not ADI:
         return True
     return probe.suits_compact_rows and (not drifts or (probe.is_linear and domain.dimension == 2))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats
 from .._mesh.axis import FittedSpacing
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
@@ -27,6 +28,7 @@ from .request import Request
 from .spacing import graded_box
 from .survey import Survey
 from .timeline import Timeline
+from .transport import Path
 
 # The base level's cells to one spread of the process, by dimension.
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
@@ -48,7 +50,8 @@ class Schedule:
     that, once terms of the `known_orders` are removed, the error falls at the rate `order`. An
     error of `erratic_order` has a constant that changes from level to level.
 
-    Levels before `first_seeing` have cells too long for a feature that the mesh cannot follow.
+    Levels before `first_seeing` have cells too long for a feature that the mesh cannot follow,
+    or smear flat what the drift carries, if `is_smeared`.
     """
 
     def __init__(
@@ -88,6 +91,9 @@ class Schedule:
         self.first_seeing = 0
         while not self.is_fitted and self._cell(self.first_seeing) > narrowest(survey.in_space)[0]:
             self.first_seeing += 1
+        carried = survey.transport.first_seeing(self._smearing, self._damping, 50 * request.slack)
+        self.is_smeared = carried > self.first_seeing
+        self.first_seeing = max(self.first_seeing, carried)
 
     def _choose_grid(self, box: Box, draws: bool) -> None:
         """Nodes that are not drawn to the points may leave rows that repeat."""
@@ -160,6 +166,24 @@ class Schedule:
         )
         self.base = replace(self.base, marks=tuple(marks.tolist()))
         self._base_steps = Timeline(problem, replace(self.base, steps=self._steps)).count
+
+    def _smearing(self, level: int, path: Path) -> Floats:
+        """About the variance that a level's cells and steps add to what the drift carries."""
+        box, travel = self.problem.domain, path.travel
+        assert isinstance(box, Box)
+        grid, steps = Grid.on(box, self.cells(level)), self.steps(level)
+        a_step = travel * self.problem.horizon / (path.time * steps)
+        a_step *= self.method.keyword != "explicit"  # whose steps are cut to cross a cell at most
+        upwinded = path.over_cells(grid, 1)
+        if self.base.upwinding != "limited" or self.method.order == 1:
+            return upwinded + travel * a_step
+        left = np.maximum(upwinded - path.over_cells(grid, 2) / (a_step + 1e-300), 0)
+        return left * (self.method is ADI) + np.sqrt(path.over_cells(grid, 3) + travel * a_step**3)
+
+    def _damping(self, level: int, path: Path) -> float:
+        angle = path.turns * self.problem.horizon / (path.time * self.steps(level))
+        a_radian = angle / 2 if self.method.order == 1 else angle**3 / 4
+        return path.turns * a_radian * (self.method.keyword != "explicit")
 
     def _cell(self, level: int) -> float:
         domain = self.problem.domain

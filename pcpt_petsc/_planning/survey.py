@@ -11,6 +11,7 @@ from .features.in_space import space_features
 from .features.in_time import TimeFeatures, time_features
 from .probing import Probe
 from .spacing import neighbourhood
+from .transport import Transport
 
 
 class Survey:
@@ -23,3 +24,4 @@ class Survey:
         if self.in_time.breaks:
             problem = replace(problem, breaks=sorted({*problem.breaks, *self.in_time.breaks}))
         self.problem, self.in_space = problem, space_features(probe, near, problem.breaks)
+        self.transport = Transport(probe, points)

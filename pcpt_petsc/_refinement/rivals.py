@@ -26,7 +26,8 @@ def likely_cheapest(levels: Levels) -> Levels:
     least = min(_likely_seconds(levels), levels.job.budget.seconds)
     for schedule in rivals if least > _WORTH_A_TRIAL else ():
         if (
-            sum(map(schedule.seconds, range(3))) > _TRIAL_SHARE * least
+            schedule.first_seeing
+            or sum(map(schedule.seconds, range(3))) > _TRIAL_SHARE * least
             or schedule.seconds(3) > least / _GAIN
         ):
             continue

@@ -108,6 +108,7 @@ def _attempt(
     """A scheme that is not monotone gives way to one that is, if the two disagree."""
     levels = likely_cheapest(controls.choose(doubt))
     schedule = levels.schedule
+    _require_transport_in_reach(levels)
     levels.look_ahead(range(schedule.fewest_levels))
     method, limited = schedule.method, schedule.base.upwinding == "limited"
     stepped = not (method.monotone or request.stepping)
@@ -199,6 +200,17 @@ def _require_features_in_reach(levels: Levels, request: Request, asked: str) -> 
         f"{solution.value(*levels.points[:, 0]):.8g}.",
         solution,
     )
+
+
+def _require_transport_in_reach(levels: Levels) -> None:
+    schedule = levels.schedule
+    needed = schedule.seconds(schedule.first_seeing + 1) if schedule.is_smeared else 0.0
+    if needed > levels.job.budget.seconds:
+        raise ToleranceError(
+            "The tolerance was not reached: the drift carries the data so far, with so little "
+            "noise, that coarse cells and steps smear them flat. Finer ones need a budget of at "
+            f"least {needed:.2g} s. Raise budget, or use coordinates that move with the drift."
+        )
 
 
 def _points(problem: Problem, at: Any) -> Floats:

@@ -171,3 +171,37 @@ def test_a_digital_under_uncertain_volatility():
     """Pooley, Forsyth and Vetzal's case."""
     problem = option(lambda s: s >= 100, [0.15, 0.25], "min", 0.1, 0.25)
     assert value(problem, 1e-4, 100) == pytest.approx(0.44187, abs=1e-4)
+
+
+def carried_round(laps, **changes):
+    return pcpt.Problem(domain=pcpt.Box([0], [1], periodic=[0]), horizon=laps, drift=1.0, **changes)
+
+
+@pytest.mark.parametrize(
+    ("problem", "right"),
+    [
+        (carried_round(5, terminal=lambda x: np.cos(2 * np.pi * x[0])), 1.0),
+        (carried_round(7.25, terminal=0.0, reward=lambda x: np.sin(2 * np.pi * x[0])), 0.5 / np.pi),
+    ],
+)
+@pytest.mark.parametrize("method", [None, "direct", "pcpt"])
+def test_a_wave_that_coarse_levels_smear_flat_is_not_taken_for_flat(problem, right, method):
+    try:
+        solution = pcpt.solve(problem, tol=1e-2, at=0, method=method, budget=0.2 if method else 5)
+    except pcpt.ToleranceError:
+        assert method
+    else:
+        assert solution.value(0) == pytest.approx(right, abs=1e-2)
+
+
+def test_an_orbit_that_long_steps_damp_is_not_taken_for_rest():
+    spring = pcpt.Problem(
+        domain=pcpt.Box([-3, -3], [3, 3]),
+        horizon=30.0,
+        volatility=[[0], [0.1]],
+        drift=lambda x: [6 * x[1], -6 * x[0] - 0.05 * x[1]],
+        terminal=lambda x: x[0],
+        boundary=pcpt.Neumann(),
+    )
+    with pytest.raises(pcpt.ToleranceError, match="drift carries"):
+        pcpt.solve(spring, tol=2e-2, at=(1, 0), method="adi", budget=5)
