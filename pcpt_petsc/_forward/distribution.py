@@ -26,7 +26,8 @@ from .law import Law, Weights
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
 from .rates import Rates, used_in, whole_chain
-from .tape import Entry, Moving, Running, recorded, stationary_policy
+from .recorder import recorded
+from .tape import Entry, Moving, Running, stationary_policy
 from .transport import Transport
 
 STOPPED = "stopped"

@@ -22,7 +22,8 @@ from .equilibrium import Equilibrium, growing_at, residuals
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
 from .rates import Rates, whole_chain
-from .tape import Running, recorded, stationary_policy
+from .recorder import recorded
+from .tape import Running, stationary_policy
 from .transport import Transport
 from .variant import Variant
 from .variations import Variation, Varier

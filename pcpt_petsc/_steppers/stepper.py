@@ -29,8 +29,37 @@ def carried_name(name: str) -> str:
     return f"carried/{name}"
 
 
+class Witness:
+    """Is told of all that a march does to the optimised layers, in order. This one takes no notice.
+    An `event` is the problem's own, or None for what may happen at any time."""
+
+    def start(self) -> None:
+        """The values are set at the horizon, maybe not for the first time."""
+
+    def step(self, stepper: Stepper, step: Step, record: bool) -> None:
+        """Takes the step, since a witness may need more of it recorded."""
+        stepper.step(step, record)
+
+    def date(self, t: float) -> None:
+        """Its events come next."""
+
+    def happens(self, layer: Layer, happening: Payment | Move, t: float, event: Any) -> None:
+        """Before it is made."""
+
+    def stops(self, layer: Layer, stop: Stop, t: float, event: Any) -> None:
+        """Before the stop is applied."""
+
+    def moves(self, layer: Layer, acts: Mask, offer: Offer, t: float, event: Any) -> None:
+        """The layer's values are those where the moves lead."""
+
+    def end(self) -> None:
+        """The values are those of t = 0."""
+
+
 class Layer:
     """One unknown function on a chain. `followers` are carried under its policy."""
+
+    witness = Witness()
 
     def __init__(self, chain: Chain, values: Floats | None = None, regime: int = 0) -> None:
         self.chain, self.regime = chain, regime
@@ -59,6 +88,7 @@ class Layer:
             self.stop(self.chain.stop(t), t)  # a move may be made in order to stop where it leads
             self.acting.age = age
             self.acting.at_once(self.values, [each.values for each in self.followers], t)
+            self.witness.moves(self, self.acting.acts, self.acting.offer, t, None)
             self.note(self.acting.acts, self.acting.offer)
             self.stopped &= ~self.acting.acts
 
@@ -78,15 +108,17 @@ class Layer:
         offer = moves.best(whole, t, thorough=True)
         worth = offer.rewards + self.chain.read(whole, offer.targets)
         acts = worth > self.values + 1e-13 * np.abs(self.values)
+        self.witness.moves(self, acts, offer, t, decision)
         np.copyto(self.values, worth, where=acts)
         for follower in self.followers:
             moved = self.chain.read(team.whole(follower.values), offer.targets)
             np.copyto(follower.values, moved, where=acts)
         self.note(acts, offer)
 
-    def stop(self, stop: Stop | None, t: float, record: bool = True) -> None:
+    def stop(self, stop: Stop | None, t: float, record: bool = True, event: Any = None) -> None:
         if stop is None:
             return
+        self.witness.stops(self, stop, t, event)
         if record or self.followers:
             taken = stop.is_taken(self.values)
             self.stopped |= taken
@@ -111,6 +143,7 @@ class Stepper:
 
     layers: list[Layer]
     policy_iterations = stages = 0
+    witness = Witness()
 
     def __init__(self, plan: Plan, team: Team) -> None:
         self.plan, self.team = plan, team
@@ -138,8 +171,14 @@ class Stepper:
     def every_layer(self) -> list[Layer]:
         return self.layers + [follower for layer in self.layers for follower in layer.followers]
 
+    def report_to(self, witness: Witness) -> None:
+        self.witness = witness
+        for layer in self.layers:
+            layer.witness = witness
+
     def start(self, events: Sequence[Any], t: float, smooth: bool) -> None:
         """Sets the values at the horizon t."""
+        self.witness.start()
         for layer in self.every_layer():
             layer.values[:] = layer.chain.terminal(layer.regime, smooth)
         self.pass_date(events, t, smooth)
@@ -149,13 +188,17 @@ class Stepper:
             layer.stop(layer.chain.stop(t), t)
 
     def pass_date(self, events: Sequence[Any], t: float, smooth: bool) -> None:
+        self.witness.date(t)
         for layer in self.layers:
-            for happening in layer.chain.on_date(events, t, smooth):
+            happenings = layer.chain.on_date(events, t, smooth)
+            for event, happening in zip(events, happenings, strict=True):
                 if isinstance(happening, Payment):
+                    self.witness.happens(layer, happening, t, event)
                     layer.values += happening.amounts
                 elif isinstance(happening, Stop):
-                    layer.stop(happening, t)
+                    layer.stop(happening, t, event=event)
                 elif isinstance(happening, Move):
+                    self.witness.happens(layer, happening, t, event)
                     for moved in (layer, *layer.followers):
                         whole = self.team.whole(moved.values)
                         moved.values[:] = layer.chain.read(whole, happening.destinations)
