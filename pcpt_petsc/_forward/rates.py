@@ -16,7 +16,7 @@ from .._chain.switching import RegimeChain
 from .._planning.plan import Plan
 from .._stencils.leaps import Leap
 from .._stencils.matrix import entry_rows, generator
-from .._stencils.rows import Flux, Part
+from .._stencils.rows import Flux, Links, Part
 from .._stencils.sampling import nearest_nodes, transfer_weights
 
 
@@ -100,10 +100,12 @@ class Rates:
         def make() -> Any:
             chain, rows, made = self.chain, self.rows(number), dict[Any, Any]()
             parts = rows.parts[: chain.mesh.dimension] if chain.plan.compact else rows.parts
+            given_back = _taken_off_axes(chain, rows) if chain.plan.compact else {}
             decay = rows.decay - sum(part.exits for part in rows.parts)
             for part in sorted(parts, key=lambda part: turn_of(_direction(part))):
                 key, own = _direction(part), part.exits + decay * (not made)
-                matrix = generator([part], own, chain.rows, chain.size)
+                along = [part, given_back[key]] if key in given_back else [part]
+                matrix = generator(along, own, chain.rows, chain.size)
                 if key in (excesses := self._excesses(number)):
                     matrix = matrix + excesses[key]
                 made[key] = part, made[key][1] + matrix if key in made else matrix
@@ -216,6 +218,21 @@ def turn_of(direction: tuple[int, ...]) -> tuple[Any, ...]:
 
 def _direction(part: Part) -> tuple[int, ...]:
     return part.lines.direction if part.lines else ()
+
+
+def _taken_off_axes(chain: Chain, rows: Rows) -> dict[tuple[int, ...], Part]:
+    """The rates that compact cross differences take off each axis. Without them an axis's term may
+    be a negative diffusion, and its solve unstable."""
+    dimension = chain.mesh.dimension
+    diagonals = chain.weights_by_step(replace(rows, parts=rows.parts[dimension:]))
+    own, parts = np.tile(np.arange(chain.count), 2), {}
+    for axis, beside in enumerate(chain.neighbours() if diagonals else ()):
+        rates = np.zeros((2, chain.count))
+        for step, weights in diagonals.items():
+            rates[int(step[axis] > 0)] += abs(step[axis]) * weights
+        direction = tuple(int(k == axis) for k in range(dimension))
+        parts[direction] = Part(Links(own, beside.ravel(), rates.ravel()))
+    return parts
 
 
 def _ones_at(columns: Ints, size: int) -> sp.csr_matrix:

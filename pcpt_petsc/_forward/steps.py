@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._arrays import Floats, Mask
+from .._errors import SolverError
 from .._stencils.rows import Part
 from .ledger import Ledger
 from .moves import Mover
@@ -20,7 +21,8 @@ from .tape import Running
 
 # A monotone stand-in for a second-order step is cut into this many.
 _PARTS = 4
-_THETA = 1 / 3
+# Signed masses may add up, in size, to this many times the mass that there is or was.
+_MOST_SPREAD = 10.0
 
 
 class Steps:
@@ -199,7 +201,9 @@ class AlternatingSteps(Steps):
         damps, self._is_rough = self._is_rough or not self.signed, False
         parts = max(math.ceil(step.size * fastest), _PARTS if damps else 1)
         size = step.size / parts
-        share = size if damps else _THETA * size
+        # Explicit cross terms need more in more dimensions (in 't Hout and Welfert 2009).
+        theta = max(1 / 3, 0.16 * self.chain.mesh.dimension * self.plan.compact)
+        share = size if damps else theta * size
         factors = self._kept(
             "factors",
             share,
@@ -224,11 +228,12 @@ class AlternatingSteps(Steps):
                 masses = masses + size * rate(masses, rest)
             else:
                 first = steadied(plain := size * rate(masses))
-                more = _THETA * rate(first, rest) + (0.5 - _THETA) * rate(first)
+                more = theta * rate(first, rest) + (0.5 - theta) * rate(first)
                 masses = masses + steadied(plain + size * more)
             occupancy += size / 2 * (before + masses) * going
         self.settle(step, masses)
         if self.signed:
+            _require_stable(masses, step)
             middle = None if step.values is None else (step.values + step.later) / 2
             self.tell(step, occupancy, middle)
         return masses * going
@@ -264,6 +269,16 @@ class AlternatingSteps(Steps):
         matrix = rates.selected("whole", rates.matrix, step.choices)
         rest = matrix - sum(terms[1:], terms[0]) if self.plan.compact else None
         return matrix, terms, rest, rates.leaps(step.choices)
+
+
+def _require_stable(masses: Floats, step: Running) -> None:
+    """These steps are not the solve's own, so its stability does not vouch for theirs."""
+    most = _MOST_SPREAD * np.maximum(masses.sum(axis=1), 1.0)
+    if not (np.abs(masses).sum(axis=1) <= most).all():
+        raise SolverError(
+            f"The steps that carry the mass forward are unstable by t = {step.until:.6g}. Use more "
+            'steps, or method="pcpt" or "direct".'
+        )
 
 
 def _links(part: Part, size: int) -> sp.csr_matrix:

@@ -9,6 +9,7 @@ from scipy import stats
 from terms import along_first, plain
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.heston import heston
 from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
 
 MARKET = {"sigma": 0.25, "rate": 0.04, "strike": 105.0, "expiry": 0.8}
@@ -227,3 +228,21 @@ def test_bad_calls_are_refused():
     ):
         with pytest.raises(pcpt.ProblemError, match=said):
             pcpt.sensitivities(build, parameters, at=at, cells=20, steps=4)
+
+
+def test_hestons_cross_term_on_cells_far_from_square():
+    def build(xi, rho):
+        market = {"expiry": 1, "rate": 0.05, "kappa": 2.0, "theta": 0.04, "xi": xi, "rho": rho}
+        return heston(payoff="put", strike=100, **market)
+
+    settings = {"cells": (52, 24), "steps": 16, "method": "adi", "smooth": True}
+    parameters = {"xi": 0.3, "rho": -0.5}
+    found = pcpt.sensitivities(build, parameters, at=(100, 0.04), **settings)
+    right = differences(lambda **p: pcpt.solve(build(**p), **settings).value(100, 0.04), parameters)
+    assert found == pytest.approx(right, rel=2e-2)
+
+
+def test_mass_that_blows_up_is_refused(monkeypatch):
+    monkeypatch.setattr("pcpt_petsc._forward.rates._taken_off_axes", lambda chain, rows: {})
+    with pytest.raises(pcpt.SolverError, match="carry the mass forward are unstable"):
+        test_hestons_cross_term_on_cells_far_from_square()
