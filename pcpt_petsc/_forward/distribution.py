@@ -117,6 +117,8 @@ def _start_slots(
 class _Exits(Ledger):
     """The mass that has ended; and for each flux, the time that mass has spent on its rows."""
 
+    counts_flows = True
+
     def __init__(self, chain: Chain) -> None:
         self._chain, self._stopped, self._ended = chain, 0.0, np.zeros(chain.size)
         self._fluxes: dict[int, tuple[Flux, Floats]] = {}

@@ -18,16 +18,21 @@ from .._errors import ProblemError
 from .._planning.plan import Plan
 from .._problem.problem import Problem
 from .differences import RowDifferences
-from .ledger import Ledger, Seen
-from .rates import brought, leaves
+from .ledger import Ledger, Run
+from .rates import leaves, used_in
 from .tape import Entry, Jumping, Running, Switching
 from .transport import destinations, happening
 from .variant import Variant
 from .variations import Variation, varying
 
+# Steps are summed together until they hold this many numbers, which the cache still does.
+_BATCH = 2**15
+
 
 class Envelope(Ledger):
     """On one mesh. `base` is the problem as solved."""
+
+    counts_runs = True
 
     def __init__(
         self, plan: Plan, problem: Problem, variations: Sequence[Variation], growing: Mask | None
@@ -50,19 +55,29 @@ class Envelope(Ledger):
         self._obstacles_vary = any(chain.nodes.data.obstacles_vary for chain in chains)
         self._stretches = not all(variant.keeps_dates for variant in self.variants)
         self._slopes: dict[Any, Floats] = {}
+        self._controls = 1 if plan.spaces else len(base.chain.controls)
 
     def begin(self, starts: int) -> None:
         self._total = np.zeros((starts, len(self._pairs)))
         self._open: dict[int, RowDifferences] = {}
+        self._waiting: dict[int | None, list[Run]] = {}
+        self._paid: dict[Any, Floats] = {}
         self._step: Running | None = None
         self._versions: list[int] = []
 
     def total(self) -> Floats:
         """A row a start, and a column a parameter."""
-        for differences in self._open.values():
-            self._total += differences.total()
-        self._open = {}
+        self._close_rows()
+        while self._paid:
+            key, masses = self._paid.popitem()
+            self.add(masses, self._slopes[key])
         return self._total
+
+    def _close_rows(self) -> None:
+        for number in list(self._waiting):
+            self._sum_runs(number)
+        while self._open:
+            self._total += self._open.popitem()[1].total()
 
     def derivative(self, read: Callable[[Variant], Any], payments_only: bool = False) -> Floats:
         """A row a parameter."""
@@ -89,31 +104,50 @@ class Envelope(Ledger):
             slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         self._total += masses @ np.broadcast_to(slopes, (len(slopes), masses.shape[1])).T
 
-    def _kept(self, key: Any, varies: bool, read: Callable[[Variant], Any]) -> Floats:
-        if varies or key not in self._slopes:
+    def _pay(self, key: Any, varies: bool, read: Callable[[Variant], Any], masses: Floats) -> None:
+        """What is always paid the same is differentiated once, for all the mass together."""
+        if varies:
+            self.add(masses, self.derivative(read))
+            return
+        if key not in self._slopes:
             self._slopes[key] = self.derivative(read)
-        return self._slopes[key]
+        self._paid[key] = self._paid.get(key, 0.0) + masses
 
-    def run(self, step: Running, number: int, occupancy: Floats, seen: Seen) -> None:
-        if step is not self._step:
-            self._turn_to(step)
-        if number not in self._open:
-            for each, pair in zip(self._variations, self._pairs, strict=True):
-                with varying(each.name):
-                    for variant in pair[:2]:
-                        variant.rates.source(number)
-            pairs = [(upper.rates, lower.rates, size) for upper, lower, size in self._pairs]
-            self._open[number] = RowDifferences(pairs, number, len(occupancy))
-        values, landed_on = seen()
-        self._open[number].add(occupancy, values, landed_on)
+    def run(self, run: Run) -> None:
+        if run.step is not self._step:
+            self._turn_to(run.step)
+        if len(self._open) < self._controls:
+            for number in used_in(run.step.choices) if run.number is None else [run.number]:
+                if number not in self._open:
+                    self._open[number] = self._differences(number)
+        (waiting := self._waiting.setdefault(run.number, [])).append(run)
+        if len(waiting) * run.occupancy.size > _BATCH:
+            self._sum_runs(run.number)
+
+    def _differences(self, number: int) -> RowDifferences:
+        for each, pair in zip(self._variations, self._pairs, strict=True):
+            with varying(each.name):
+                for variant in pair[:2]:
+                    variant.rates.source(number)
+        pairs = [(upper.rates, lower.rates, size) for upper, lower, size in self._pairs]
+        return RowDifferences(self.base.rates, pairs, number, len(self._total))
+
+    def _sum_runs(self, number: int | None) -> None:
+        steps, _, occupancies, each_values, landed_on = zip(*self._waiting.pop(number), strict=True)
+        occupancy, values = _steps_last(occupancies), _steps_last(each_values)
         if self._stretches:
-            rates, middle = self.base.rates, step.until - step.size / 2
-            gain = rates.source(number) - rates.matrix(number) @ values
-            gain += brought(rates.rows(number).leaps, landed_on)
-            stretches = [
-                (a.stretch(middle) - b.stretch(middle)) / size for a, b, size in self._pairs
-            ]
-            self._total += np.outer(occupancy @ gain, stretches)
+            middles = np.array([step.until - step.size / 2 for step in steps])
+            stretches = np.column_stack(
+                [(a.stretch(middles) - b.stretch(middles)) / size for a, b, size in self._pairs]
+            )
+        is_mixed = number is None and self._controls > 1
+        choices = _steps_last([step.choices for step in steps]) if is_mixed else None
+        for control in self._open if is_mixed else [number or 0]:
+            if choices is None or (chosen := choices == control).any():
+                own = occupancy * chosen if is_mixed else occupancy
+                self._open[control].add(own, values, landed_on)
+                if self._stretches:
+                    self._open[control].stretch(own, values, landed_on, stretches)
 
     def _turn_to(self, step: Running) -> None:
         last, self._step = self._step, step
@@ -123,8 +157,9 @@ class Envelope(Ledger):
             with varying(each.name):
                 for variant, policy in zip(pair[:2], self._policies(step, *pair[:2]), strict=True):
                     variant.rates.update(variant.time(step.t), policy)
-        if (versions := [variant.rates.version for variant in self.variants]) != self._versions:
-            self.total()
+        versions = [variant.rates.version for variant in (self.base, *self.variants)]
+        if versions != self._versions:
+            self._close_rows()
             self._versions = versions
 
     def _policies(self, step: Running, *pair: Variant) -> list[Any]:
@@ -142,7 +177,7 @@ class Envelope(Ledger):
         def paid(variant: Variant) -> Floats:
             return variant.chain.fixed_values(step.layer, variant.time(step.t))
 
-        self.add(masses, self._kept(("end", step.layer), self._sides_vary, paid))
+        self._pay(("end", step.layer), self._sides_vary, paid, masses)
 
     def stop(self, entry: Entry, masses: Floats) -> None:
         event = getattr(entry, "event", None)
@@ -156,10 +191,12 @@ class Envelope(Ledger):
             return payoffs(variant)[sign]
 
         own = payoffs(self.base)
-        nearest = np.argmin([np.abs(paid - entry.values) for paid in own.values()], axis=0)
-        for k, sign in enumerate(own):
-            slopes = self._kept(("stop", event, sign), self._obstacles_vary, partial(paid_to, sign))
-            self.add(masses * (nearest == k) if len(own) > 1 else masses, slopes)
+        shares = [masses]
+        if len(own) > 1:
+            nearest = np.argmin([np.abs(paid - entry.values) for paid in own.values()], axis=0)
+            shares = [masses * (nearest == k) for k in range(len(own))]
+        for sign, share in zip(own, shares, strict=True):
+            self._pay(("stop", event, sign), self._obstacles_vary, partial(paid_to, sign), share)
 
     def move(self, entry: Any, masses: Floats) -> None:
         taken, values = entry.taken, entry.values
@@ -187,8 +224,7 @@ class Envelope(Ledger):
 
     def switch(self, entry: Switching, old: int, new: int, totals: Floats) -> None:
         if old != new:
-            costs = self._kept("switch", False, lambda variant: variant.plan.switches)
-            self.add(totals[:, None], -costs[:, old, new, None])
+            self._pay(("switch", old, new), False, partial(_switched, old, new), totals[:, None])
 
     def finish(self, masses: Floats) -> None:
         """With the masses at the horizon, a block a layer."""
@@ -199,6 +235,15 @@ class Envelope(Ledger):
                     payments_only=True,
                 )
             self.add(own, self._slopes[key])
+
+
+def _steps_last(arrays: Sequence[Any]) -> Floats:
+    """So that a gather moves all the steps of an unknown at once."""
+    return np.ascontiguousarray(np.moveaxis(np.array(arrays), 0, -1))
+
+
+def _switched(old: int, new: int, variant: Variant) -> Floats:
+    return -variant.plan.switches[old, new, None]
 
 
 def _terminal(layer: int, variant: Variant) -> Floats:

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from .._arrays import Floats
 from .._stencils.rows import Flux
 from .tape import Entry, Running, Switching
 
-# Gives the values that a step's rows act on, and those that its leaps land on.
-Seen = Callable[[], tuple[Floats, Floats]]
+
+class Run(NamedTuple):
+    """Mass in a step, under the control of this `number`, or if None under the step's choices. The
+    rows act on the `values`, and the leaps land on `landed_on`."""
+
+    step: Running
+    number: int | None
+    occupancy: Floats
+    values: Floats
+    landed_on: Floats
 
 
 class Ledger:
     """An `occupancy` is mass times the time that it stays."""
 
+    # Flows and runs cost work to find, so a ledger is told only of those that it asks for.
+    counts_flows = counts_runs = False
+
     def flow(self, fluxes: Sequence[Flux], occupancy: Floats) -> None:
         """The mass meets these fluxes."""
 
-    def run(self, step: Running, number: int, occupancy: Floats, seen: Seen) -> None:
-        """Under the control of this number."""
+    def run(self, run: Run) -> None:
+        """Its arrays may be kept."""
 
     def end(self, step: Running, masses: Floats) -> None:
         """On the unknowns whose value is given."""

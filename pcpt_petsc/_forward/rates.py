@@ -89,8 +89,9 @@ class Rates:
         """A, but for where leaps land."""
 
         def make() -> sp.csr_matrix:
-            more = [*self._excesses(number).values(), *self._continued(number)]
-            return sum(more, self.chain.generator(self.rows(number)))
+            rows = self.rows(number)
+            rows = replace(rows, parts=[*rows.parts, *self._excesses(number).values()])
+            return sum(self._continued(number), self.chain.generator(rows))
 
         return self.remembered(("matrix", number), make)
 
@@ -104,10 +105,8 @@ class Rates:
             decay = rows.decay - sum(part.exits for part in rows.parts)
             for part in sorted(parts, key=lambda part: turn_of(_direction(part))):
                 key, own = _direction(part), part.exits + decay * (not made)
-                along = [part, given_back[key]] if key in given_back else [part]
-                matrix = generator(along, own, chain.rows, chain.size)
-                if key in (excesses := self._excesses(number)):
-                    matrix = matrix + excesses[key]
+                more = [each[key] for each in (given_back, self._excesses(number)) if key in each]
+                matrix = generator([part, *more], own, chain.rows, chain.size)
                 made[key] = part, made[key][1] + matrix if key in made else matrix
             return made
 
@@ -160,12 +159,12 @@ class Rates:
                 joined[id(leap.landing)] = Leap(rates, leap.landing)
         return list(joined.values())
 
-    def _excesses(self, number: int) -> dict[tuple[int, ...], sp.csr_matrix]:
+    def _excesses(self, number: int) -> dict[tuple[int, ...], Part]:
         def make() -> Any:
             axes = np.eye(self.chain.mesh.dimension, dtype=int).tolist()
-            added = self.chain.added_variances(self.rows(number))
+            added, beside = self.chain.added_variances(self.rows(number)), self.chain.neighbours()
             return {
-                tuple(direction): _added_diffusion(self.chain, axis, added[axis])
+                tuple(direction): _taken_back(self.chain, axis, added[axis], beside[axis])
                 for axis, direction in enumerate(axes)
                 if added[axis].any()
             }
@@ -240,11 +239,11 @@ def _ones_at(columns: Ints, size: int) -> sp.csr_matrix:
     return sp.csr_matrix((np.ones(count), columns, np.arange(count + 1)), (count, size))
 
 
-def _added_diffusion(chain: Chain, axis: int, added: Floats) -> sp.csr_matrix:
-    """Half the `added` variance times a second difference. That leans a third of the way along the
-    drift, which damps short waves; and all the way at a side."""
+def _taken_back(chain: Chain, axis: int, added: Floats, beside: Ints) -> Part:
+    """Minus half the `added` variance times a second difference. That leans a third of the way along
+    the drift, which damps short waves; and all the way at a side."""
     grid: Any = chain.mesh
-    before, after = chain.neighbours()[axis]
+    before, after = beside
     own, places = np.arange(chain.count), np.repeat(grid.indices()[axis], chain.width)
     ahead, behind = (gap[places] for gap in grid.gaps[axis])
     inner = (before != own) & (after != own)
@@ -254,5 +253,6 @@ def _added_diffusion(chain: Chain, axis: int, added: Floats) -> sp.csr_matrix:
     lean = np.where(inner[rows], 1 / 3, 1.0) * inner[along]
     shares = np.append((1 - lean) * inner[rows], lean) * np.tile(added.sum(axis=0)[rows], 2)
     centres = np.append(rows, along)
-    entries, columns = shares * bends[:, centres], np.array([before, own, after])[:, centres]
-    return sp.csr_matrix((entries.ravel(), (np.tile(rows, 6), columns.ravel())), (chain.size,) * 2)
+    weights, columns = -shares * bends[:, centres], np.array([before, own, after])[:, centres]
+    used = weights != 0
+    return Part(Links(np.tile(rows, (3, 2))[used], columns[used], weights[used]))

@@ -1,8 +1,9 @@
-"""Makes tapes. A solution keeps few times, so a recorder watches the solve as it runs again."""
+"""Makes tapes. A solution keeps few times, so a recorder watches the solve as it runs."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
@@ -26,9 +27,41 @@ from .levels import ANOTHER_PROBLEM, Level
 from .moves import Taken
 from .tape import Entry, Jumping, Moving, Paying, Running, Stopping, Switching, Tape
 
+_MOST_HELD = 1e8  # bytes
+
+
+class Tapes:
+    """Those of the solves that run inside `recording`, which then need not run again. It passes
+    over a solve that recording would alter, as it does a search, or whose tape is large."""
+
+    def __init__(self) -> None:
+        self._held: list[tuple[Plan, Tape]] = []
+
+    def recording(self) -> AbstractContextManager[None]:
+        return witnessed(self._witness_of)
+
+    def _witness_of(self, stepper: Stepper) -> Witness:
+        plan = stepper.plan
+        size = sum(tape_bytes(each, True) for each in (plan, *(held for held, _ in self._held)))
+        has_components = isinstance(stepper, SwitchingSystem) and not plan.has_regimes
+        if plan.spaces or has_components or stepper.team.everyone.size > 1 or size > _MOST_HELD:
+            return Witness()
+        return Recorder(stepper, True, lambda tape: self._held.append((plan, tape)))
+
+    def of(self, level: Level) -> list[Tape]:
+        (_, wanted), *others = level.plans
+        for plan, tape in () if others else self._held:
+            if (
+                plan.mesh is wanted.mesh
+                and _extent(plan) == _extent(wanted)
+                and np.array_equal(_first_state(plan, tape.values), _solved(level))
+            ):
+                return [tape]
+        return recorded(level, with_values=True)
+
 
 def recorded(level: Level, with_values: bool) -> list[Tape]:
-    """One for each of the level's plans."""
+    """One for each of the level's plans, from solving them again."""
     tapes: list[Tape] = []
     with witnessed(lambda stepper: Recorder(stepper, with_values, tapes.append)):
         for _, plan in level.plans:
@@ -36,12 +69,24 @@ def recorded(level: Level, with_values: bool) -> list[Tape]:
             _on_ranks(plan, None, ranks_of())
     plan = level.plans[0][1]
     again = sum(share * tape.values for (share, _), tape in zip(level.plans, tapes, strict=True))
-    again = np.max(again, axis=0)[:: len(plan.problem._parts)]
-    solved = plan.problem._sign * level.solution._history.frames[0.0].values
+    again, solved = _first_state(plan, again), _solved(level)
     allowed = 1e-4 * np.abs(solved).mean() + 10 * plan.slack
     if level.is_as_solved and np.median(np.abs(again - solved)) > allowed:
         raise ProblemError(ANOTHER_PROBLEM)
     return tapes
+
+
+def _extent(plan: Plan) -> tuple[Any, ...]:
+    return plan.method.title, len(plan.controls), plan.timeline and plan.timeline.count
+
+
+def _first_state(plan: Plan, values: Any) -> Floats:
+    """A solution's own values are those of the first Markov state, in the best regime."""
+    return np.max(values, axis=0)[:: len(plan.problem._parts)]
+
+
+def _solved(level: Level) -> Floats:
+    return level.plans[0][1].problem._sign * level.solution._history.frames[0.0].values
 
 
 def tape_bytes(plan: Plan, with_values: bool) -> int:

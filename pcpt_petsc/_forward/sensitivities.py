@@ -22,7 +22,7 @@ from .equilibrium import Equilibrium, growing_at, residuals
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
 from .rates import Rates, whole_chain
-from .recorder import recorded
+from .recorder import Tapes
 from .tape import Running, stationary_policy
 from .transport import Transport
 from .variant import Variant
@@ -78,19 +78,20 @@ def sensitivities(
     if keywords.get("smooth") is None and not isinstance(problem.domain, Mesh):
         keywords["smooth"] = True
     refines = any(keywords.get(name) is not None for name in ("tol", "rtol"))
-    solution = solve(problem, at=at if refines else None, **keywords)
-    return differentiate(build, parameters, problem, solution, at, keywords.get("comm"))
+    with (tapes := Tapes()).recording():
+        solution = solve(problem, at=at if refines else None, **keywords)
+    return _differentiate(build, parameters, problem, solution, tapes, at, keywords.get("comm"))
 
 
-def differentiate(
+def _differentiate(
     build: Callable[..., Problem],
     parameters: Mapping[str, float],
     problem: Problem,
     solution: Solution,
+    tapes: Tapes,
     at: Any,
-    comm: Any = None,
+    comm: Any,
 ) -> Sensitivities:
-    """For a solve that is already done."""
     points, shape = _where(problem, at)
 
     def work() -> tuple[list[Floats], list[float]]:
@@ -100,9 +101,8 @@ def differentiate(
         is_delicate = any(each is not None for each in growing)
         variations = [varier.variation(name, is_delicate) for name in parameters]
         pairs = zip(levels, growing, strict=True)
-        return [_on_level(*pair, problem, variations, points) for pair in pairs], [
-            each.doubt for each in variations
-        ]
+        tables = [_on_level(*pair, tapes, problem, variations, points) for pair in pairs]
+        return tables, [each.doubt for each in variations]
 
     (tables, doubts), ladder = on_one_rank(work, comm), Ladder.of(solution)
     answer, errors = Sensitivities(), {}
@@ -148,6 +148,7 @@ def _growing(level: Level) -> Mask | None:
 def _on_level(
     level: Level,
     growing: Mask | None,
+    tapes: Tapes,
     problem: Problem,
     variations: Sequence[Variation],
     points: Floats,
@@ -169,7 +170,7 @@ def _on_level(
             .reshape(-1, len(nodes))
         )
         best, (layers, slots) = table.max(axis=0), np.divmod(table.argmax(axis=0), regimes)
-        weights = transport.reading(points, 0, np.repeat(best, width))[:, ::width].toarray()
+        weights = transport.reading(points, 0, np.repeat(best, width)).toarray()[:, ::width]
         masses = np.zeros((len(values), count, values.shape[1]))
         masses[layers, :, nodes * width + slots] = weights.T
 
@@ -195,7 +196,7 @@ def _on_level(
             transport.steps.take_for_ever(policy, masses[0])
         return envelope.total() + shift
     total = np.zeros((count, len(variations)))
-    for (share, _), tape in zip(level.plans, recorded(level, with_values=True), strict=True):
+    for (share, _), tape in zip(level.plans, tapes.of(level), strict=True):
         transport, masses, shift = begin(tape.values)
         envelope.finish(transport.carry(tape.entries, masses))
         total += share * (envelope.total() + shift)

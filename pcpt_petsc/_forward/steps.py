@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from .._arrays import Floats, Mask
 from .._errors import SolverError
 from .._stencils.rows import Part
-from .ledger import Ledger
+from .ledger import Ledger, Run
 from .moves import Mover
 from .rates import Rates, brought, landed, turn_of, used_in
 from .solvers import Factors, Tridiagonal, with_feedback
@@ -64,35 +64,37 @@ class Steps:
             self.ledger.move(step, masses[:, step.taken.rows])
 
     def tell(self, step: Running, occupancy: Floats, values: Any) -> None:
-        used = used_in(step.choices)
-        for number in used:
-            own = occupancy * (step.choices == number) if len(used) > 1 else occupancy
-            self.ledger.flow(self.rates.fluxes(number), own)
-            self.ledger.run(step, number, own, lambda: (values, values))
+        if self.ledger.counts_runs:
+            self.ledger.run(Run(step, None, occupancy, values, values))
+        for number in used_in(step.choices) if self.ledger.counts_flows else ():
+            self.ledger.flow(self.rates.fluxes(number), occupancy * (step.choices == number))
 
 
 class PolicySteps(Steps):
     """m ← Σ_q (I + Δt·A_q)⁻ᵀ (m where q is chosen), and then the leaps."""
 
     def take(self, step: Running, masses: Floats, is_last: bool) -> Floats:
-        total, size = np.zeros(masses.shape), step.size
+        total, size, ledger = np.zeros(masses.shape), step.size, self.ledger
         for number in used_in(step.choices):
-            rows, own = self.rates.rows(number), masses * (step.choices == number)
+            leaps, own = self.rates.rows(number).leaps, masses * (step.choices == number)
             factors = self._kept(number, size, (), functools.partial(self._factors, number, size))
-            off_line: Any = 0.0
+            off_line = []
             for factor, links, fluxes in reversed(factors):
                 own = factor.solve(own)
-                self.ledger.flow(fluxes, size * own)
+                if ledger.counts_flows:
+                    ledger.flow(fluxes, size * own)
                 if links is not None:
-                    off_line = off_line + size * own @ links
-            own = own + off_line
-            self.settle(step, own)
-            own *= self.free
-            self.ledger.flow([flux for leap in rows.leaps for flux in leap.fluxes], size * own)
-            self.ledger.run(
-                step, number, size * own, functools.partial(self._seen, step, number, factors)
-            )
-            total += own + size * landed(rows.leaps, own) if rows.leaps else own
+                    off_line.append(size * own @ links)
+            own = sum(off_line, own)
+            if self.chain.fixed.size:
+                self.settle(step, own)
+                own *= self.free
+            occupancy = size * own
+            ledger.flow([flux for leap in leaps for flux in leap.fluxes], occupancy)
+            if ledger.counts_runs:
+                values = self._own_solve(step, number, factors)
+                ledger.run(Run(step, number, occupancy, values, step.later))
+            total += own + landed(leaps, occupancy) if leaps else own
         return total
 
     def _factors(self, number: int, size: float) -> list[tuple[Factors, Any, Any]]:
@@ -114,19 +116,19 @@ class PolicySteps(Steps):
             )
         return factors
 
-    def _seen(self, step: Running, number: int, factors: Any) -> tuple[Floats, Floats]:
-        """The control's own solve, which the best of all has overwritten."""
-        rates, later = self.rates, step.later
-        start = later + step.size * (
-            rates.source(number) + brought(rates.rows(number).leaps, later)
-        )
+    def _own_solve(self, step: Running, number: int, factors: Any) -> Floats:
+        """The control's values, which the best of all has overwritten."""
+        gain, later = self.rates.source(number), step.later
+        if leaps := self.rates.rows(number).leaps:
+            gain = gain + brought(leaps, later)
+        start = later + step.size * gain
         if self.chain.fixed.size:
             start[self.chain.fixed] = self.chain.fixed_values(step.layer, step.t)
         values = start
         for factor, links, _ in factors:
             values = values if links is None else values + step.size * (links @ start)
             values = factor.solve(values[None], transposed=False)[0]
-        return values, later
+        return values
 
 
 class DirectSteps(Steps):

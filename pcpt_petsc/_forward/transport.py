@@ -10,6 +10,7 @@ import scipy.sparse as sp
 
 from .._arrays import Floats
 from .._chain.chain import Chain
+from .._stencils.matrix import entry_rows
 from .._stencils.sampling import linear_weights, sample, transfer_weights
 from .ledger import Ledger
 from .moves import Mover
@@ -35,20 +36,26 @@ class Transport:
         they are linear, as the solve's reading is."""
         mesh, width, count = self.chain.mesh, self.chain.width, points.shape[1]
         corners, shares = linear_weights(mesh, points)
-        places = np.tile(np.arange(count), len(corners)), corners.ravel()
-        weights = sp.csr_matrix((shares.ravel(), places), (count, mesh.size))
-        slots = slots + np.zeros(count, dtype=np.intp)
+        rows, slots = (
+            np.tile(np.arange(count), len(corners)),
+            slots + np.zeros(count, dtype=np.intp),
+        )
+        nodes, weights = corners.ravel(), shares.ravel()
         if self._signed:
-            cubic, smooth = transfer_weights(mesh, points, higher_order=True)[0], np.ones(count)
+            cubic, smooth = (
+                transfer_weights(mesh, points, higher_order=True)[0],
+                np.ones(count, bool),
+            )
             for slot in np.unique(slots) if values is not None else ():
                 own = np.ascontiguousarray(values[slot::width])  # type: ignore[index]
-                read = sample(mesh, own, points)
-                nearer = np.abs(cubic @ own - read) <= np.abs(weights @ own - read)
+                read, linear = sample(mesh, own, points), (shares * own[corners]).sum(axis=0)
+                nearer = np.abs(cubic @ own - read) <= np.abs(linear - read)
                 smooth[slots == slot] = nearer[slots == slot]
-            weights = sp.diags(smooth) @ cubic + sp.diags(1 - smooth) @ weights
-        weights = weights.tocoo()
-        places = weights.row, weights.col * width + slots[weights.row]
-        return sp.csr_matrix((weights.data, places), (count, self.chain.size))
+            more = entry_rows(cubic)
+            weights = np.append(weights * ~smooth[rows], cubic.data * smooth[more])
+            rows, nodes = np.append(rows, more), np.append(nodes, cubic.indices)
+        places = rows, nodes * width + slots[rows]
+        return sp.csr_matrix((weights, places), (count, self.chain.size))
 
     def carry(self, entries: Sequence[Entry], masses: Floats) -> Floats:
         """`masses` has the shape (layers, starts, unknowns), and is overwritten."""

@@ -100,9 +100,9 @@ class Variant:
     def time(self, t: float) -> float:
         return t if self.keeps_dates else float(np.interp(t, *self._dates))
 
-    def stretch(self, t: float) -> float:
-        """Of the steps around t."""
-        return 1.0 if self.keeps_dates else self._stretches[np.searchsorted(self._dates[0], t) - 1]
+    def stretch(self, times: Floats) -> Floats:
+        """Of the steps around these times."""
+        return self._stretches[np.searchsorted(self._dates[0], times) - 1]
 
     def policy(self, numbers: Floats) -> Floats:
         return numbers_carried_over(numbers, *self._sets)

@@ -246,3 +246,23 @@ def test_mass_that_blows_up_is_refused(monkeypatch):
     monkeypatch.setattr("pcpt_petsc._forward.rates._taken_off_axes", lambda chain, rows: {})
     with pytest.raises(pcpt.SolverError, match="carry the mass forward are unstable"):
         test_hestons_cross_term_on_cells_far_from_square()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"tol": 1e-3}, {"cells": 30, "steps": 8}, {"cells": 30, "steps": 8, "method": "adi"}],
+)
+def test_the_solve_runs_once_and_gives_what_a_second_run_would(settings, monkeypatch):
+    def find():
+        parameters = {"a": 1.0, "b": 1.0}
+        return pcpt.sensitivities(
+            lambda a, b: with_a_term("coefficients", a, b, 1, 0.5), parameters, at=0.1, **settings
+        )
+
+    with monkeypatch.context() as patch:
+        patch.delattr("pcpt_petsc._forward.recorder.recorded")
+        once = find()
+    monkeypatch.setattr("pcpt_petsc._forward.recorder._MOST_HELD", 0)
+    twice = find()
+    assert once == pytest.approx(twice, rel=1e-9)
+    assert once.value == pytest.approx(twice.value, rel=1e-12)
