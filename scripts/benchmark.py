@@ -14,6 +14,7 @@ PARTS = (
     "planner",
     "control",
     "sensitivities",
+    "households",
     "ranks",
     "growth",
     "large",
@@ -31,7 +32,15 @@ def main() -> None:
     parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare")
     args = parser.parse_args()
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads
-    from studies.benchmarks import control, dimensions, own_meshes, planner, scaling, sensitivities
+    from studies.benchmarks import (
+        control,
+        dimensions,
+        households,
+        own_meshes,
+        planner,
+        scaling,
+        sensitivities,
+    )
 
     args.output.mkdir(parents=True, exist_ok=True)
     if "peers" in args.only:
@@ -47,6 +56,7 @@ def main() -> None:
         "planner": planner.run,
         "control": lambda: control.run(args.peer_python, args.output),
         "sensitivities": sensitivities.run,
+        "households": households.run,
         "ranks": scaling.ranks,
         "growth": scaling.growth,
         "large": scaling.large,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -24,6 +24,10 @@ from .._stencils.far_field import far_gradient
 from .._stencils.grids.smoothing import axis_average, hat_average
 from .._stencils.sampling import linear_weights
 from .levels import Ladder
+
+# A search finds the best gain to about 1e-11, and so the control to the root of that. The value is
+# flat in the control, but a mean is not: this share of its spread is in doubt on every level.
+_OF_A_SEARCH = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +106,7 @@ class Law:
         return self._estimate(f)[0]
 
     def error(self, f: Any) -> float | None:
-        """An estimate of the error of `mean(f)` from the cells and steps; None without `tol`."""
+        """An estimate of the error of `mean(f)` from cells, steps and search; None without `tol`."""
         return self._estimate(f)[1]
 
     def density(self, *x: Any) -> Any:
@@ -166,21 +170,35 @@ class Law:
         mean, error = self._limit(functools.partial(self._mean, checked))
         if error is not None and self._problem._intervenes:
             error = max(error, self._change_over_a_cell(checked))
+        if error is not None and self._levels[-1][0].policy is not None:
+            error += _OF_A_SEARCH * self._spread(checked)
         return mean, error
+
+    def _at_nodes(self, functions: list[UserFunction]) -> Iterator[tuple[Floats, Floats]]:
+        """Each part's masses and values. f need not be defined where no mass goes: there, nan."""
+        form, mesh = self._levels[-1][0], self._mesh
+        for state, regime in self._slots():
+            q = self._control(form, state, regime)
+            values = functions[state].unchecked(mesh.points(), q, self.t or 0.0) + np.zeros(
+                mesh.size
+            )
+            yield self._masses[:, state, regime], np.where(np.isfinite(values), values, np.nan)
+
+    def _spread(self, functions: list[UserFunction]) -> float:
+        """The mean distance from the mean."""
+        masses, values = map(np.concatenate, zip(*self._at_nodes(functions), strict=True))
+        return float(np.nansum(masses * np.abs(values - np.nansum(masses * values))))
 
     def _change_over_a_cell(self, functions: list[UserFunction]) -> float:
         """Where to act is known only to a cell. The value is flat in that, but a mean is not, and
         several levels may misplace it alike."""
-        form, mesh, total = self._levels[-1][0], self._mesh, 0.0
+        mesh, total = self._mesh, 0.0
         if not isinstance(mesh, Grid):
             return total
-        for state, regime in self._slots():
-            q = self._control(form, state, regime)
-            values = functions[state].unchecked(mesh.points(), q, self.t or 0.0)
-            block = np.broadcast_to(values, mesh.size).reshape(mesh.shape).astype(float)
-            block[~np.isfinite(block)] = np.nan  # f need not be defined where no mass goes
+        for masses, values in self._at_nodes(functions):
+            block = values.reshape(mesh.shape)
             changes = sum(abs(np.gradient(block, axis=k)) for k in range(mesh.dimension))
-            total += np.nansum(self._masses[:, state, regime] * np.ravel(changes))
+            total += np.nansum(masses * np.ravel(changes))
         return float(total)
 
     def _limit(self, read: Callable[[Weights], float]) -> tuple[float, float | None]:

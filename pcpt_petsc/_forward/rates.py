@@ -163,6 +163,8 @@ class Rates:
         def make() -> Any:
             axes = np.eye(self.chain.mesh.dimension, dtype=int).tolist()
             added, beside = self.chain.added_variances(self.rows(number)), self.chain.neighbours()
+            for axis, part in enumerate(self.rows(number).parts[: len(axes)]):
+                added[axis][:, _reflected_by_diffusion(part, added[axis], beside[axis])] = 0.0
             return {
                 tuple(direction): _taken_back(self.chain, axis, added[axis], beside[axis])
                 for axis, direction in enumerate(axes)
@@ -237,6 +239,16 @@ def _taken_off_axes(chain: Chain, rows: Rows) -> dict[tuple[int, ...], Part]:
 def _ones_at(columns: Ints, size: int) -> sp.csr_matrix:
     count = len(columns)
     return sp.csr_matrix((np.ones(count), columns, np.arange(count + 1)), (count, size))
+
+
+def _reflected_by_diffusion(part: Part, added: Floats, beside: Ints) -> Ints:
+    """Rows on a reflecting side whose neighbour needs no upwinding. There the error of a one-sided
+    drift cancels most of the mirrored diffusion's, so it is best left in."""
+    sides = [flux.rows for flux in part.fluxes if flux.side and not flux.pays_value]
+    rows = np.concatenate([np.empty(0, dtype=np.intp), *sides])
+    rows = rows[(beside[:, rows] == rows).any(axis=0)]  # on a side, a row is its own neighbour
+    inner = beside[:, rows].sum(axis=0) - rows
+    return rows[~added[:, inner].any(axis=0)]
 
 
 def _taken_back(chain: Chain, axis: int, added: Floats, beside: Ints) -> Part:

@@ -78,6 +78,6 @@ def equilibrium(
         economy["discount"],
         -number("depreciation", depreciation, 0.0),
         tol,
-        [4, 4],
+        [8, 4],
         (domain.lower[0] + labour, labour),
     )

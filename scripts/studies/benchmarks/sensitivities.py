@@ -1,4 +1,4 @@
-"""What `sensitivities` costs beside the solve alone; and stationary laws against their targets."""
+"""What `sensitivities` costs beside the solve alone."""
 
 from __future__ import annotations
 
@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 
 import pcpt_petsc as pcpt
-from pcpt_petsc.models import aiyagari
 from pcpt_petsc.models.american import american
 from pcpt_petsc.models.heston import heston
 from pcpt_petsc.models.huggett import huggett
 from pcpt_petsc.models.jump_diffusion import MertonJumps, jump_diffusion
 from pcpt_petsc.models.multi_asset import multi_asset
 from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
-from studies.validation.household_cases import AIYAGARI, HUGGETT
+from studies.validation.household_cases import HUGGETT
 
-from . import upwind_peers
 from .timing import print_table, timed
 
 
@@ -96,33 +94,6 @@ def costs() -> Iterator[tuple[Any, ...]]:
         yield name, len(parameters), alone, whole, whole / alone
 
 
-def laws() -> Iterator[tuple[Any, ...]]:
-    """Huggett's errors are relative: to the value, and to the mean above the borrowing limit."""
-
-    def ours() -> tuple[float, float]:
-        problem = huggett(rate=0.03, **HUGGETT)
-        solution = pcpt.solve(problem, rtol=1e-5, at=0)
-        return solution.value(0), pcpt.distribution(problem, solution).mean(lambda x: x[0])
-
-    def errors(value: float, mean: float) -> tuple[float, float]:
-        return abs(value / -135.205214 - 1), abs(mean + 0.029026) / (0.15 - 0.029026)
-
-    def row(name: str, seconds: float, found: tuple[float, float]) -> tuple[Any, ...]:
-        return name, seconds, "value {:.1e}, mean {:.1e}".format(*errors(*found))
-
-    yield row("Huggett and its law, to 1e-5", *timed(ours))
-    cells = 4000
-    while errors(*(run := timed(functools.partial(upwind_peers.huggett, cells)))[1])[0] > 1e-5:
-        cells *= 2
-    yield row(f"The same by SciPy upwinding, on {cells} cells", *run)
-    seconds, found = timed(lambda: aiyagari.equilibrium(share=1 / 3, depreciation=0.1, **AIYAGARI))
-    yield (
-        "Aiyagari's rate, to 1e-5; the target is 5 s",
-        seconds,
-        f"{abs(found.rate - 0.045985):.1e}",
-    )
-
-
 def run() -> None:
     rows = list(costs())
     print_table(["Problem", "Parameters", "Solve, s", "With derivatives, s", "Ratio"], rows)
@@ -130,4 +101,3 @@ def run() -> None:
     print(
         f"\nThe median ratio is {statistics.median(ratios):.2g}, and the worst {max(ratios):.2g}."
     )
-    print_table(["Work", "Seconds", "Error"], laws())
