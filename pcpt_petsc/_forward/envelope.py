@@ -48,9 +48,7 @@ class Envelope(Ledger):
             self._pairs.append((upper, lower, each.step))
         self.variants = list({id(v): v for pair in self._pairs for v in pair[:2]}.values())
         chains: list[Chain] = [leaf for v in self.variants for leaf in leaves(v.chain)]
-        self._varies = any(chain.varies for chain in chains) or any(
-            v.plan.problem.events for v in self.variants
-        )
+        self._varies = bool(problem.events) or any(chain.varies for chain in chains)
         self._sides_vary = any(chain.boundary.values_vary for chain in chains)
         self._obstacles_vary = any(chain.nodes.data.obstacles_vary for chain in chains)
         self._stretches = not all(variant.keeps_dates for variant in self.variants)

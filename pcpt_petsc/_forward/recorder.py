@@ -25,7 +25,7 @@ from .._steppers.stepper import Layer, Stepper, Witness
 from .._steppers.switching import SwitchingSystem
 from .levels import ANOTHER_PROBLEM, Level
 from .moves import Taken
-from .tape import Entry, Jumping, Moving, Paying, Running, Stopping, Switching, Tape
+from .tape import Entry, Jumping, Moving, Paying, Progress, Running, Stopping, Switching, Tape
 
 _MOST_HELD = 1e8  # bytes
 
@@ -48,7 +48,7 @@ class Tapes:
             return Witness()
         return Recorder(stepper, True, lambda tape: self._held.append((plan, tape)))
 
-    def of(self, level: Level) -> list[Tape]:
+    def of(self, level: Level, progress: Progress | None) -> list[Tape]:
         (_, wanted), *others = level.plans
         for plan, tape in () if others else self._held:
             if (
@@ -57,16 +57,16 @@ class Tapes:
                 and np.array_equal(_first_state(plan, tape.values), _solved(level))
             ):
                 return [tape]
-        return recorded(level, with_values=True)
+        return recorded(level, with_values=True, progress=progress)
 
 
-def recorded(level: Level, with_values: bool) -> list[Tape]:
+def recorded(level: Level, with_values: bool, progress: Progress | None = None) -> list[Tape]:
     """One for each of the level's plans, from solving them again."""
     tapes: list[Tape] = []
     with witnessed(lambda stepper: Recorder(stepper, with_values, tapes.append)):
         for _, plan in level.plans:
             require_memory(tape_bytes(plan, with_values), ranks_of())
-            _on_ranks(plan, None, ranks_of())
+            _on_ranks(replace(plan, progress=progress), None, ranks_of())
     plan = level.plans[0][1]
     again = sum(share * tape.values for (share, _), tape in zip(level.plans, tapes, strict=True))
     again, solved = _first_state(plan, again), _solved(level)
@@ -93,8 +93,8 @@ def tape_bytes(plan: Plan, with_values: bool) -> int:
     assert plan.timeline
     unknowns = plan.mesh.size * len(plan.problem._parts)
     unknowns *= len(plan.controls) if plan.has_regimes else 1
-    each = 3 + 16 * with_values + 8 * sum(space.size for space in plan.spaces)
-    return plan.timeline.count * unknowns * each
+    arrays = with_values * (1 + plan.method.is_staged) + sum(space.size for space in plan.spaces)
+    return plan.timeline.count * unknowns * (3 + 8 * arrays)
 
 
 class Recorder(Witness):

@@ -13,6 +13,7 @@ from .._arrays import Floats, Mask
 from .._errors import ProblemError
 from .._mesh.simplices import Mesh
 from .._problem.problem import Problem
+from .._progress import shown_unless_given
 from .._refinement.tolerance import _points
 from .._solution.solution import Solution, _shaped, points_in
 from .._solve import solve
@@ -23,7 +24,7 @@ from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
 from .rates import Rates, whole_chain
 from .recorder import Tapes
-from .tape import Running, stationary_policy
+from .tape import Progress, Running, stationary_policy
 from .transport import Transport
 from .variant import Variant
 from .variations import Variation, Varier
@@ -80,7 +81,7 @@ def sensitivities(
     refines = any(keywords.get(name) is not None for name in ("tol", "rtol"))
     with (tapes := Tapes()).recording():
         solution = solve(problem, at=at if refines else None, **keywords)
-    return _differentiate(build, parameters, problem, solution, tapes, at, keywords.get("comm"))
+    return _differentiate(build, parameters, problem, solution, tapes, at, keywords)
 
 
 def _differentiate(
@@ -90,7 +91,7 @@ def _differentiate(
     solution: Solution,
     tapes: Tapes,
     at: Any,
-    comm: Any,
+    keywords: Mapping[str, Any],
 ) -> Sensitivities:
     points, shape = _where(problem, at)
 
@@ -101,10 +102,11 @@ def _differentiate(
         is_delicate = any(each is not None for each in growing)
         variations = [varier.variation(name, is_delicate) for name in parameters]
         pairs = zip(levels, growing, strict=True)
-        tables = [_on_level(*pair, tapes, problem, variations, points) for pair in pairs]
+        with shown_unless_given(keywords.get("progress")) as progress:
+            tables = [_on_level(*p, tapes, problem, variations, points, progress) for p in pairs]
         return tables, [each.doubt for each in variations]
 
-    (tables, doubts), ladder = on_one_rank(work, comm), Ladder.of(solution)
+    (tables, doubts), ladder = on_one_rank(work, keywords.get("comm")), Ladder.of(solution)
     answer, errors = Sensitivities(), {}
     for k, name in enumerate(parameters):
         slopes, error = ladder.limit([problem._sign * table[:, k] + 0.0 for table in tables])
@@ -152,6 +154,7 @@ def _on_level(
     problem: Problem,
     variations: Sequence[Variation],
     points: Floats,
+    progress: Progress | None,
 ) -> Floats:
     """Of the maximised value: a row a point, and a column a parameter."""
     plan, count = level.plans[0][1], points.shape[1]
@@ -196,9 +199,9 @@ def _on_level(
             transport.steps.take_for_ever(policy, masses[0])
         return envelope.total() + shift
     total = np.zeros((count, len(variations)))
-    for (share, _), tape in zip(level.plans, tapes.of(level), strict=True):
+    for (share, _), tape in zip(level.plans, tapes.of(level, progress), strict=True):
         transport, masses, shift = begin(tape.values)
-        envelope.finish(transport.carry(tape.entries, masses))
+        envelope.finish(transport.carry(tape.entries, masses, progress))
         total += share * (envelope.total() + shift)
     return total
 

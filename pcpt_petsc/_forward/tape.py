@@ -6,6 +6,7 @@ Values are maximised, and are there only if asked for. With switching costs each
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +15,9 @@ from .._chain.stacking import side_by_side
 from .._planning.plan import Plan
 from .._solution.solution import Solution
 from .moves import Taken, taken_in
+
+# Takes the work done, and the work in all.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True, kw_only=True)

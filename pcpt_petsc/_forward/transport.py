@@ -17,7 +17,7 @@ from .moves import Mover
 from .rates import Rates
 from .solvers import Factors
 from .steps import AlternatingSteps, DirectSteps, PolicySteps, Steps
-from .tape import Entry, Jumping, Moving, Running, Stopping, Switching
+from .tape import Entry, Jumping, Moving, Progress, Running, Stopping, Switching
 
 
 class Transport:
@@ -57,14 +57,19 @@ class Transport:
         places = rows, nodes * width + slots[rows]
         return sp.csr_matrix((weights, places), (count, self.chain.size))
 
-    def carry(self, entries: Sequence[Entry], masses: Floats) -> Floats:
+    def carry(
+        self, entries: Sequence[Entry], masses: Floats, progress: Progress | None = None
+    ) -> Floats:
         """`masses` has the shape (layers, starts, unknowns), and is overwritten."""
-        last = max((e.until for e in entries if isinstance(e, Running)), default=0.0)
+        ends = [e.until for e in entries if isinstance(e, Running)]
+        last, done = max(ends, default=0.0), 0
         for entry in entries:
             own = masses[entry.layer]
             if isinstance(entry, Running):
                 self.rates.update(entry.t, entry.policy)
                 own[:] = self.steps.take(entry, own, entry.until == last)
+                if progress:
+                    progress(done := done + 1, len(ends))
             elif isinstance(entry, Stopping):
                 self.ledger.stop(entry, own * entry.stopped)
                 own *= ~entry.stopped

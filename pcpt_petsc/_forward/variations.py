@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._errors import ProblemError
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
@@ -130,13 +130,13 @@ class Varier:
             near, away = (np.abs(each[key] - values) for each in (near_values, far_values))
             changes |= key.is_averaged and bool(near.any() or away.any())
             slopes = near.max() / abs(step), away.max() / abs(far)
-            if max(slopes) <= 4 * min(slopes):
+            may_jump = key.is_averaged and self._plan.smooth and isinstance(self._plan.mesh, Grid)
+            # A look builds the problem many times, and one harmless jump says as much as all.
+            if max(slopes) <= 4 * min(slopes) or (jumps and may_jump):
                 continue
             reach, change = (step, near) if slopes[0] > slopes[1] else (far, away)
             if self._jumps(name, key, int(change.argmax()), reach):
-                if not (
-                    key.is_averaged and self._plan.smooth and isinstance(self._plan.mesh, Grid)
-                ):
+                if not may_jump:
                     raise ProblemError(
                         f"it moves a jump of {key.name}, which the nodes and steps cannot follow. "
                         "Round the jump off, list one in time in breaks=, or take differences of "
@@ -198,14 +198,15 @@ def _difference_in_kind(old: Problem, new: Any) -> str:
         return "the number or the kind of a move's choices"
     if isinstance(old.domain, Mesh) and not np.array_equal(old.domain.nodes, new.domain.nodes):  # type: ignore[attr-defined]
         return "the nodes of the mesh"
-    before, after = (np.subtract.outer(*[dates_of(p)] * 2) for p in (old, new))
-    if not np.array_equal(_order(before), _order(after)):
+    if not np.array_equal(_ranks(dates_of(old)), _ranks(dates_of(new))):
         return "the order of the dates, or which of them coincide"
     return ""
 
 
-def _order(gaps: Floats) -> Floats:
-    return np.sign(gaps) * (np.abs(gaps) > 1e-10 * gaps.max(initial=0.0))
+def _ranks(dates: Floats) -> Ints:
+    """Each date's place in time. Those that differ by rounding share one."""
+    distinct, places = np.unique(dates, return_inverse=True)
+    return np.append(0, np.diff(distinct) > 1e-10 * distinct[-1]).cumsum()[places]
 
 
 _KINDS = "the sense", "the kind of domain", "the kind of a side", "the terms", "the dates"

@@ -266,3 +266,31 @@ def test_the_solve_runs_once_and_gives_what_a_second_run_would(settings, monkeyp
     twice = find()
     assert once == pytest.approx(twice, rel=1e-9)
     assert once.value == pytest.approx(twice.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("digital", [False, True])
+def test_the_work_grows_as_the_number_of_dates(digital):
+    def work(dates):
+        calls = []
+
+        def build(sigma, strike):
+            def pays(s):
+                calls.append(1)
+                return 1.0 * (s > strike) if digital else np.maximum(s - strike, 0)
+
+            calls.extend([1] * dates)
+            flows = [(k / dates, pays) for k in range(1, dates)]
+            market = {"expiry": 1, "rate": 0.0, "sigma": (sigma, sigma)}
+            return uncertain_volatility(payoff=pays, cash_flows=flows, **market)
+
+        pcpt.sensitivities(build, {"sigma": 0.2, "strike": 101.0}, at=100, cells=20, steps=dates)
+        return len(calls)
+
+    assert work(24) < 2.2 * work(12)
+
+
+def test_progress_is_reported_forward_too():
+    seen = []
+    size = {"cells": 20, "steps": 4, "progress": lambda *state: seen.append(state)}
+    pcpt.sensitivities(lambda a: replace(plain(), discount=a), {"a": 1}, at=0, **size)
+    assert seen == [(k, 4) for k in range(1, 5)] * 2
