@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
+from ..models._parameters import BOUNDS
 from ..models.book._greeks import Greeks
-from ..models.book._pricing import BOUNDS
 from .output import table
 
 _TITLES = {

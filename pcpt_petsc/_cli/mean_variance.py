@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats
-from .._errors import ProblemError
-from ..models.mean_variance import Allocation, FrontierPoint, MeanVariance
+from ..models.mean_variance import HIGHEST_TARGET, Allocation, FrontierPoint, MeanVariance
 from .arguments import add_common_flags, count, finite, non_negative, output_file, positive, size_of
 from .cases import run_cases
 from .output import save_figure, say, say_json, table, write_csv
@@ -30,8 +29,6 @@ _PARAMETERS = {
     "horizon": (positive, "years to go"),
 }
 _GIVEN_SIZE_CONTROLS = 40
-# The frontier's targets γ/2 go up to this multiple of the wealth that the bond alone gives.
-_HIGHEST_TARGET = 3.0
 
 
 class _Outcome(NamedTuple):
@@ -67,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--frontier",
         type=count,
         metavar="POINTS",
-        help=f"so many targets, up to {_HIGHEST_TARGET:g} times what the bond alone gives",
+        help=f"so many targets, up to {HIGHEST_TARGET:g} times what the bond alone gives",
     )
     model.add_argument(
         "--cut",
@@ -94,7 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     stated = {name: getattr(args, name) for name in (*_PARAMETERS, "leverage", "bankruptcy")}
     model = MeanVariance(**stated)
-    gammas = _frontier_gammas(model, args.frontier) if args.frontier else args.gamma
+    gammas = model.efficient_gammas(args.frontier) if args.frontier else args.gamma
     size = size_of(args)
     controls = args.controls or (_GIVEN_SIZE_CONTROLS if "cells" in size else None)
     if "tol" in size and args.tol is None:
@@ -117,13 +114,6 @@ def run(args: argparse.Namespace) -> None:
         write_csv(args.csv, list(records[0]), [list(record.values()) for record in records])
     if args.plot:
         save_figure(args.plot, lambda figure: _draw(figure, model, outcomes), size=(9.0, 4.0))
-
-
-def _frontier_gammas(model: MeanVariance, points: int) -> list[float]:
-    if model.riskless_wealth <= 0:
-        raise ProblemError("The bond alone ends without wealth, so list the targets with --gamma.")
-    multiples = np.linspace(1.0, _HIGHEST_TARGET, points + 1)[1:]
-    return (2 * model.riskless_wealth * multiples).tolist()
 
 
 def _record(outcome: _Outcome) -> dict[str, float | None]:

@@ -73,7 +73,7 @@ class RowDifferences:
         for k, upper, lower, step in self._leaping:
             for key in {upper, lower} - gains.keys():
                 leaps = self._leaps[key]
-                leaving = sum(leap.rates for leap in leaps)[:, None] * values
+                leaving = np.sum([leap.rates for leap in leaps], axis=0)[:, None] * values
                 gains[key] = _brought(leaps, landed_on) - leaving
             leapt[:, k] += np.einsum("snk,nk->s", occupancy, gains[upper] - gains[lower]) / step
 

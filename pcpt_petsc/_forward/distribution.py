@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -20,8 +19,8 @@ from .._planning.widening import cut_sides
 from .._problem.boundary import fixes_value
 from .._problem.problem import Problem
 from .._solution.solution import Solution, points_in
-from .._stencils.rows import Flux
 from .equilibrium import Equilibrium, require_own_solution
+from .exits import Exits
 from .law import Law, Weights
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
@@ -30,7 +29,6 @@ from .recorder import recorded
 from .tape import Entry, Moving, Running, stationary_policy
 from .transport import Transport
 
-STOPPED = "stopped"
 # The density on a cut, as a share of an even one, at which the cut is spoken of; and refused.
 _NOTABLE, _PILED = 1e-2, 0.5
 
@@ -71,8 +69,8 @@ def distribution(
 
     def work() -> tuple[Any, ...]:
         levels = levels_of(problem, solution, t)
-        made = [_Maker(level, start, t or 0.0) for level in levels]
-        return [maker.weights() for maker in made], *made[-1].masses()
+        made = [_LawOnLevel(level, start, t or 0.0) for level in levels]
+        return [each.weights() for each in made], *made[-1].masses()
 
     weights, masses, exited, notes = on_one_rank(work, comm)
     for note in notes if ranks_of(comm).rank == 0 else ():
@@ -114,62 +112,7 @@ def _start_slots(
     return places(np.argmax(worth, axis=0))
 
 
-class _Exits(Ledger):
-    """The mass that has ended; and for each flux, the time that mass has spent on its rows."""
-
-    counts_flows = True
-
-    def __init__(self, chain: Chain) -> None:
-        self._chain, self._stopped, self._ended = chain, 0.0, np.zeros(chain.size)
-        self._fluxes: dict[int, tuple[Flux, Floats]] = {}
-
-    def flow(self, fluxes: Sequence[Flux], occupancy: Floats) -> None:
-        for flux in fluxes:
-            known = self._fluxes.get(id(flux), (flux, 0.0))[1]
-            self._fluxes[id(flux)] = flux, known + occupancy[0, flux.rows]
-
-    def end(self, step: Running, masses: Floats) -> None:
-        self._ended[self._chain.fixed] += masses[0]
-
-    def stop(self, entry: Entry, masses: Floats) -> None:
-        self._stopped += masses.sum()
-
-    def exited(self, remaining: Floats) -> dict[str, float]:
-        """Also takes from the `remaining` masses those that have just reached an end."""
-        nodes, fixed = self._chain.nodes, self._chain.nodes.fixed
-        ended = self._ended.reshape(nodes.count, -1).sum(axis=1) + remaining.sum(axis=(1, 2))
-        remaining[fixed], exited = 0.0, {}
-        for side, on in reversed(nodes.ends.items()):  # the last one named has the corners
-            exited[side], ended[on] = ended[on].sum(), 0.0
-        for flux, times in self._fluxes.values():
-            if flux.side in exited and flux.side not in nodes.data.conditions:
-                exited[flux.side] += times @ np.abs(flux.vectors[0])
-        exited = {side: exited[side] for side in nodes.ends}
-        exited |= {STOPPED: self._stopped} if self._stopped or self._chain.may_stop else {}
-        return {name: max(float(mass), 0.0) for name, mass in exited.items()}
-
-    def overshoots(self) -> list[tuple[int, Floats, Floats]]:
-        """For each Markov state: points on the cuts, and the mean way gone beyond each."""
-        chain, found = self._chain, []
-        states = len(chain.plan.problem._parts)
-        for state in range(states):
-            own = [
-                (flux.points, flux.vectors * times)
-                for flux, times in self._fluxes.values()
-                if flux.side is None and flux.rows[0] % chain.width * states // chain.width == state
-            ]
-            if own:
-                points, ways = (np.hstack(each) for each in zip(*own, strict=True))
-                points, places = np.unique(points, axis=1, return_inverse=True)
-                found.append(
-                    (state, points, np.array([np.bincount(places.ravel(), w) for w in ways]))
-                )
-        return found
-
-
-class _Maker:
-    """The law on one level."""
-
+class _LawOnLevel:
     def __init__(self, level: Level, start: tuple[Floats, Any] | None, t: float) -> None:
         self._level, self._start, self._t = level, start, t
         self._plan = plan = level.plans[-1][1]
@@ -188,7 +131,7 @@ class _Maker:
                 replace(self._plan, problem=self._undiscounted, compact=compact)
             )
         chain = self._chains[compact]
-        return Transport(Rates(chain, signed and chain.plan.sharpened), _Exits(chain), signed)
+        return Transport(Rates(chain, signed and chain.plan.sharpened), Exits(chain), signed)
 
     def weights(self) -> list[Weights]:
         made, plan = [], self._plan

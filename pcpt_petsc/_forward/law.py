@@ -106,7 +106,7 @@ class Law:
         return self._estimate(f)[0]
 
     def error(self, f: Any) -> float | None:
-        """An estimate of the error of `mean(f)` from cells, steps and search; None without `tol`."""
+        """About the error of `mean(f)` from the cells, steps and search; None without `tol`."""
         return self._estimate(f)[1]
 
     def density(self, *x: Any) -> Any:

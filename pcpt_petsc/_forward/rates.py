@@ -16,8 +16,9 @@ from .._chain.switching import RegimeChain
 from .._planning.plan import Plan
 from .._stencils.leaps import Leap
 from .._stencils.matrix import entry_rows, generator
-from .._stencils.rows import Flux, Links, Part
+from .._stencils.rows import Flux, Part
 from .._stencils.sampling import nearest_nodes, transfer_weights
+from .corrections import ByAxis, taken_off_axes, upwinding_undone
 
 
 def whole_chain(plan: Plan) -> Chain:
@@ -107,7 +108,7 @@ class Rates:
 
         def make() -> sp.csr_matrix:
             rows = self.rows(number)
-            rows = replace(rows, parts=[*rows.parts, *self._excesses(number).values()])
+            rows = replace(rows, parts=[*rows.parts, *self._sharpening(number).values()])
             return sum(self._continued(number), self.chain.generator(rows))
 
         return self.remembered(("matrix", number), make)
@@ -118,11 +119,11 @@ class Rates:
         def make() -> Any:
             chain, rows, made = self.chain, self.rows(number), dict[Any, Any]()
             parts = rows.parts[: chain.mesh.dimension] if chain.plan.compact else rows.parts
-            given_back = _taken_off_axes(chain, rows) if chain.plan.compact else {}
+            given_back = taken_off_axes(chain, rows) if chain.plan.compact else {}
             decay = rows.decay - sum(part.exits for part in rows.parts)
             for part in sorted(parts, key=lambda part: turn_of(_direction(part))):
                 key, own = _direction(part), part.exits + decay * (not made)
-                more = [each[key] for each in (given_back, self._excesses(number)) if key in each]
+                more = [each[key] for each in (given_back, self._sharpening(number)) if key in each]
                 matrix = generator([part, *more], own, chain.rows, chain.size)
                 made[key] = part, made[key][1] + matrix if key in made else matrix
             return made
@@ -176,19 +177,12 @@ class Rates:
                 joined[id(leap.landing)] = Leap(rates, leap.landing)
         return list(joined.values())
 
-    def _excesses(self, number: int) -> dict[tuple[int, ...], Part]:
-        def make() -> Any:
-            axes = np.eye(self.chain.mesh.dimension, dtype=int).tolist()
-            added, beside = self.chain.added_variances(self.rows(number)), self.chain.neighbours()
-            for axis, part in enumerate(self.rows(number).parts[: len(axes)]):
-                added[axis][:, _reflected_by_diffusion(part, added[axis], beside[axis])] = 0.0
-            return {
-                tuple(direction): _taken_back(self.chain, axis, added[axis], beside[axis])
-                for axis, direction in enumerate(axes)
-                if added[axis].any()
-            }
-
-        return self.remembered(("excess", number), make) if self._sharp else {}
+    def _sharpening(self, number: int) -> ByAxis:
+        if not self._sharp:
+            return {}
+        return self.remembered(
+            ("sharp", number), lambda: upwinding_undone(self.chain, self.rows(number))
+        )
 
     def _continued(self, number: int) -> Iterator[sp.csr_matrix]:
         """The slope at a cut is read off the values, so its inflow is a term of the matrix."""
@@ -238,50 +232,6 @@ def _direction(part: Part) -> tuple[int, ...]:
     return part.lines.direction if part.lines else ()
 
 
-def _taken_off_axes(chain: Chain, rows: Rows) -> dict[tuple[int, ...], Part]:
-    """The rates that compact cross differences take off each axis. Without them an axis's term may
-    be a negative diffusion, and its solve unstable."""
-    dimension = chain.mesh.dimension
-    diagonals = chain.weights_by_step(replace(rows, parts=rows.parts[dimension:]))
-    own, parts = np.tile(np.arange(chain.count), 2), {}
-    for axis, beside in enumerate(chain.neighbours() if diagonals else ()):
-        rates = np.zeros((2, chain.count))
-        for step, weights in diagonals.items():
-            rates[int(step[axis] > 0)] += abs(step[axis]) * weights
-        direction = tuple(int(k == axis) for k in range(dimension))
-        parts[direction] = Part(Links(own, beside.ravel(), rates.ravel()))
-    return parts
-
-
 def _ones_at(columns: Ints, size: int) -> sp.csr_matrix:
     count = len(columns)
     return sp.csr_matrix((np.ones(count), columns, np.arange(count + 1)), (count, size))
-
-
-def _reflected_by_diffusion(part: Part, added: Floats, beside: Ints) -> Ints:
-    """Rows on a reflecting side whose neighbour needs no upwinding. There the error of a one-sided
-    drift cancels most of the mirrored diffusion's, so it is best left in."""
-    sides = [flux.rows for flux in part.fluxes if flux.side and not flux.pays_value]
-    rows = np.concatenate([np.empty(0, dtype=np.intp), *sides])
-    rows = rows[(beside[:, rows] == rows).any(axis=0)]  # on a side, a row is its own neighbour
-    inner = beside[:, rows].sum(axis=0) - rows
-    return rows[~added[:, inner].any(axis=0)]
-
-
-def _taken_back(chain: Chain, axis: int, added: Floats, beside: Ints) -> Part:
-    """Minus half the `added` variance times a second difference. That leans a third of the way along
-    the drift, which damps short waves; and all the way at a side."""
-    grid: Any = chain.mesh
-    before, after = beside
-    own, places = np.arange(chain.count), np.repeat(grid.indices()[axis], chain.width)
-    ahead, behind = (gap[places] for gap in grid.gaps[axis])
-    inner = (before != own) & (after != own)
-    bends = np.array([1 / behind, -1 / behind - 1 / ahead, 1 / ahead]) / (ahead + behind)
-    rows = np.flatnonzero(added.any(axis=0))
-    along = np.where(added[1] > 0, after, before)[rows]
-    lean = np.where(inner[rows], 1 / 3, 1.0) * inner[along]
-    shares = np.append((1 - lean) * inner[rows], lean) * np.tile(added.sum(axis=0)[rows], 2)
-    centres = np.append(rows, along)
-    weights, columns = -shares * bends[:, centres], np.array([before, own, after])[:, centres]
-    used = weights != 0
-    return Part(Links(np.tile(rows, (3, 2))[used], columns[used], weights[used]))

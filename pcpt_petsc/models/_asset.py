@@ -27,6 +27,7 @@ class Asset:
         band, interest, payout = self.band, self.interest, self.payout
         return {
             "horizon": self.expiry,
+            # The equation is linear in the variance, so the best volatility is an end of the range.
             "controls": band.controls,
             "sense": sense_of(bound),
             "volatility": timed(lambda x, q, t: band(q, t) * x[0], band),

@@ -9,6 +9,7 @@ from typing import Any
 import pcpt_petsc as pcpt
 
 Range = float | tuple[float, float]
+BOUNDS = ("lower", "upper")
 
 
 def number(name: str, given: Any, least: float = -math.inf, most: float = math.inf) -> float:
@@ -48,6 +49,6 @@ def ends(
 
 
 def sense_of(bound: str) -> str:
-    if bound not in ("lower", "upper"):
+    if bound not in BOUNDS:
         raise pcpt.ProblemError(f'bound must be "lower" or "upper", not {bound!r}.')
     return "min" if bound == "lower" else "max"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,16 @@ UNDERLYINGS: dict[str, Callable[[Any], Any]] = {
     "outperformance": lambda x: x[1:].max(axis=0),
 }
 SHAPES = ("call", "put", "call-spread", "butterfly")
+_WING = 0.15
+
+
+def usual_strikes(payoff: str, shape: str, spots: Sequence[float]) -> list[float]:
+    """At the money, or on either side of it."""
+    level = float(UNDERLYINGS[payoff](np.array(spots)))
+    if payoff == "outperformance":
+        level /= spots[0]
+    wing = _WING * (spots[0] if payoff == "spread" else level)
+    return [level] if shape in ("call", "put") else [level - wing, level + wing]
 
 
 def rainbow(payoff: str, shape: str, strike: Range | None) -> Callable[[Any], Any]:

@@ -6,7 +6,8 @@ from collections.abc import Iterable
 
 import pcpt_petsc as pcpt
 
-from ._curves import Band, Curve, GivenBand, GivenCurve, breaks_of, steepest_growth, timed
+from ._asset import Asset
+from ._curves import GivenBand, GivenCurve
 from ._options import (
     ExerciseRight,
     Payoff,
@@ -15,7 +16,6 @@ from ._options import (
     price_axis,
     price_drops,
 )
-from ._parameters import positive, sense_of
 
 __all__ = ["american"]
 
@@ -46,23 +46,15 @@ def american(
         dividends: Pairs (date, cash amount). The holder may exercise just before each.
         spot: Widens the domain, if far from the strike.
     """
-    band = Band("sigma", sigma, positive("expiry", expiry), 0.0)
-    interest, payout = Curve("rate", rate, expiry), Curve("dividend_yield", dividend_yield, expiry)
-    growth = steepest_growth(interest, payout)
-    top, spacing = price_axis(strike, spot, band.high.root_mean_square, growth, expiry)
+    asset = Asset(expiry, rate, sigma, dividend_yield)
+    top, spacing = price_axis(strike, spot, asset.most_sigma, asset.growth, expiry)
     pays = payoff_of_price(payoff, strike)
     obstacle, exercises = early_exercise(exercise, pays, expiry)
     return pcpt.Problem(
+        **asset.fields(bound),
         domain=pcpt.Box([0.0], [top], spacing=spacing),
-        horizon=expiry,
-        controls=band.controls,
-        sense=sense_of(bound),
-        volatility=timed(lambda x, q, t: band(q, t) * x[0], band),
-        drift=timed(lambda x, t: (interest(t) - payout(t)) * x[0], interest, payout),
-        discount=interest.coefficient,
         terminal=pays,
         obstacle=obstacle,
         stopping="max",
         events=exercises + price_drops(dividends, expiry)[0],
-        breaks=breaks_of(band, interest, payout),
     )

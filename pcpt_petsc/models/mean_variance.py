@@ -16,9 +16,13 @@ import numpy as np
 
 import pcpt_petsc as pcpt
 
+from ._parameters import count
 from ._wealth import CompoundedWealth, Coordinates, Investor, PlainWealth
 
 __all__ = ["Allocation", "FrontierPoint", "MeanVariance"]
+
+# A frontier's targets γ/2 go up to this multiple of the wealth that the bond alone gives.
+HIGHEST_TARGET = 3.0
 
 
 class FrontierPoint(NamedTuple):
@@ -69,6 +73,15 @@ class MeanVariance(Investor):
             return model.solve(checkpoint=checkpoint, **options).point()
 
         return pcpt.spread(point, [replace(self, gamma=float(g)) for g in gammas], comm=comm)
+
+    def efficient_gammas(self, points: int) -> list[float]:
+        """Evenly spaced, for `frontier`."""
+        if self.riskless_wealth <= 0:
+            raise pcpt.ProblemError(
+                "The bond alone ends without wealth, so list the targets with --gamma (gammas)."
+            )
+        multiples = np.linspace(1.0, HIGHEST_TARGET, count("points", points, 10**6) + 1)[1:]
+        return (2 * self.riskless_wealth * multiples).tolist()
 
     def _coordinates(self, cut: float | None) -> Coordinates:
         if cut is None:

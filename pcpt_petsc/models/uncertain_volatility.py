@@ -8,9 +8,10 @@ from typing import Any
 
 import pcpt_petsc as pcpt
 
-from ._curves import Band, Curve, GivenBand, GivenCurve, breaks_of, steepest_growth, timed
+from ._asset import Asset
+from ._curves import GivenBand, GivenCurve
 from ._options import price_drops, with_kinks
-from ._parameters import positive, sense_of
+from ._parameters import positive
 
 __all__ = ["uncertain_volatility"]
 
@@ -43,10 +44,9 @@ def uncertain_volatility(
         cash_flows: Pairs (date, function of the price), paid before the expiry.
         dividends: Pairs (date, cash amount). The price drops before what is paid on that date.
     """
-    band = Band("sigma", sigma, positive("expiry", expiry), 0.0)
-    interest, payout = Curve("rate", rate, expiry), Curve("dividend_yield", dividend_yield, expiry)
-    deviation = positive("The highest sigma", band.high.root_mean_square) * math.sqrt(expiry)
-    reach = _DEVIATIONS * deviation + abs(steepest_growth(interest, payout)) * expiry
+    asset = Asset(expiry, rate, sigma, dividend_yield)
+    deviation = positive("The highest sigma", asset.most_sigma) * math.sqrt(expiry)
+    reach, interest = _DEVIATIONS * deviation + abs(asset.growth) * expiry, asset.interest
     positive("spot", spot)
     if max(reach, -interest.lowest * expiry, interest.highest * expiry) > _MOST_LOG_REACH:
         raise pcpt.ProblemError(
@@ -56,17 +56,10 @@ def uncertain_volatility(
     drops, paid = price_drops(dividends, expiry)
     lowest = spot * math.exp(-reach)
     return pcpt.Problem(
+        **asset.fields(bound),
         domain=pcpt.Box([max(lowest - paid, lowest / 1000)], [spot * math.exp(reach)]),
-        horizon=expiry,
-        # The equation is linear in the variance, so the best volatility is an end of the range.
-        controls=band.controls,
-        sense=sense_of(bound),
-        volatility=timed(lambda x, q, t: band(q, t) * x[0], band),
-        drift=timed(lambda x, t: (interest(t) - payout(t)) * x[0], interest, payout),
-        discount=interest.coefficient,
         terminal=_of_spot(payoff),
         events=drops + [pcpt.CashFlow(time, _of_spot(amount)) for time, amount in cash_flows],
-        breaks=breaks_of(band, interest, payout),
     )
 
 

@@ -80,7 +80,7 @@ def test_each_method_alone_and_both(uvm):
 
 
 def test_the_check_reports_what_its_budget_reached(uvm, monkeypatch):
-    monkeypatch.setattr("pcpt_petsc._cli.uvm.command._CHECK_BUDGET", 0.02)
+    monkeypatch.setattr("pcpt_petsc.models.book._bounds._CHECK_BUDGET", 0.02)
     prices = uvm("--tol 1e-5")
     assert prices["lower_pcpt_error"] > 1e-4 and prices["methods_agree"]
 
@@ -90,7 +90,7 @@ def test_methods_that_disagree_are_an_error(capsys, monkeypatch):
         found = price(*given, method=method, **options)
         return replace(found, value=found.value + (method == "pcpt"))
 
-    monkeypatch.setattr("pcpt_petsc._cli.uvm.command.price", skewed)
+    monkeypatch.setattr("pcpt_petsc.models.book._bounds.price", skewed)
     assert main(["uvm", "--tol", "1e-2"]) == 1
     printed = capsys.readouterr()
     assert "disagree on the lower price" in printed.err and not printed.out

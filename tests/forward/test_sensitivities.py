@@ -243,7 +243,7 @@ def test_hestons_cross_term_on_cells_far_from_square():
 
 
 def test_mass_that_blows_up_is_refused(monkeypatch):
-    monkeypatch.setattr("pcpt_petsc._forward.rates._taken_off_axes", lambda chain, rows: {})
+    monkeypatch.setattr("pcpt_petsc._forward.rates.taken_off_axes", lambda chain, rows: {})
     with pytest.raises(pcpt.SolverError, match="carry the mass forward are unstable"):
         test_hestons_cross_term_on_cells_far_from_square()
 

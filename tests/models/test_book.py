@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import pcpt_petsc as pcpt
-from pcpt_petsc.models.book import Leg, Market, book, price, price_leg_by_leg
+from pcpt_petsc.models.book import Leg, Market, book, price, price_bounds, price_leg_by_leg
 from pcpt_petsc.models.book._legs import TotalPayoff
 from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
 
@@ -183,3 +183,13 @@ def test_each_date_costs_a_fixed_number_of_calls():
         return len(calls)
 
     assert calls_with(120) <= 4.1 * calls_with(30)
+
+
+def test_both_bounds_on_a_call_are_black_and_scholes_at_the_ends_of_the_range():
+    legs, market = [Leg(type="call", strike=100, expiry=1)], Market(100, 0.05, 0.3, 0.5)
+    found, apart = price_bounds(legs, market, tol=1e-2), price_leg_by_leg(legs, market)
+    assert found.checked
+    assert [found.lower.value, found.upper.value] == pytest.approx(
+        [apart.lower, apart.upper], abs=1e-2
+    )
+    assert apart.savings(found.lower, found.upper) == (0, 0, 0)

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import argparse
-import itertools
-import math
 from functools import partial
 from typing import Any
 
-from ..._errors import ProblemError, SolverError, ToleranceError
+from ..._errors import ProblemError, ToleranceError
 from ...models.book import (
     BookFile,
     Leg,
     Market,
-    Price,
-    check_agreement,
     payoff_legs,
-    price,
+    price_bounds,
     price_leg_by_leg,
     usual_tolerance,
 )
 from ...models.book._legs import is_digital
 from ...models.book._payoffs import PAYOFFS, describe_payoff
-from ...models.book._pricing import BOUNDS, budget_factor
+from ...models.book._pricing import budget_factor
 from .. import arguments
 from ..cases import run_cases
 from ..output import note, save_figure, say, say_json
@@ -35,8 +31,6 @@ HELP = (
     "known to lie in a range. Without flags: the butterfly of Reisinger and Forsyth."
 )
 
-# The monotone run that checks direct control has this many times its tolerance, and this budget.
-_CHECK_FACTOR, _CHECK_BUDGET = 10, 2.0
 _USUAL_BUDGET = 60.0
 _SHARP_JUMP = (
     "warning: at so low a --sigma-min a digital's jump stays sharp and the price converges "
@@ -141,14 +135,14 @@ def run(args: argparse.Namespace) -> None:
 
     if source and not args.json:  # before the solve, so that a misreading costs no time
         say(f"{book_file.as_text(source, args.multiplier)}\n")
-    prices = _prices(args, legs, market, runs, size)
-    if checked := len(prices) == 2 and "tol" in size:
-        try:
-            _check(prices)
-        except SolverError:  # an estimate from few levels may be low, so look closer once
-            prices = _prices(args, legs, market, runs, size | {"tol": size["tol"] / 4}, patience=4)
-            checked = len(prices) == 2
-            _check(prices)
+    try:
+        in_turn = partial(run_cases, args=args)
+        found = price_bounds(
+            legs, market, methods=runs, greeks=args.vega, run_cases=in_turn, **size
+        )
+    except ToleranceError as error:
+        raise ToleranceError(str(error).replace("budget or tol", "--budget or --tol")) from error
+    prices, checked = found.by_method, found.checked
     apart = price_leg_by_leg(legs, market) if args.book else None
     if args.json:
         content = as_json(prices, checked, apart, market, len(legs), size)
@@ -158,46 +152,6 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         solutions = solve_for_plot(legs, market)
         save_figure(args.plot, partial(draw, solutions, legs, market, title), size=(10, 7))
-
-
-def _prices(
-    args: argparse.Namespace,
-    legs: list[Leg],
-    market: Market,
-    runs: dict[str, Any],
-    size: dict[str, Any],
-    patience: int = 1,
-) -> dict[str, list[Price]]:
-    def run_case(case: tuple[str, str], options: dict[str, Any]) -> Price | None:
-        method, bound = case
-        options = size | runs[method] | options
-        is_check = "tol" in size and method != next(iter(runs))
-        if is_check and method == "pcpt":
-            budget = min(patience * _CHECK_BUDGET, size["budget"])
-            options |= {"tol": _CHECK_FACTOR * size["tol"], "budget": budget}
-        is_quick = method == "direct" and "tol" in size and budget_factor(legs) <= 1
-        greeks = method == next(iter(runs)) and (is_quick if args.vega is None else args.vega)
-        try:
-            return price(legs, market, bound, method=method, greeks=greeks, **options)
-        except ToleranceError as error:
-            if is_check:
-                return (
-                    error.solution if error.solution and error.solution.error < math.inf else None
-                )
-            raise ToleranceError(
-                str(error).replace("budget or tol", "--budget or --tol")
-            ) from error
-
-    found = run_cases(run_case, itertools.product(runs, BOUNDS), args)
-    pairs = {method: list(filter(None, found[2 * k : 2 * k + 2])) for k, method in enumerate(runs)}
-    if any(len(pair) < 2 for pair in pairs.values()):
-        note("warning: the second method ran out of time, so it checks nothing.")
-    return {method: pair for method, pair in pairs.items() if len(pair) == 2}
-
-
-def _check(prices: dict[str, list[Price]]) -> None:
-    for case in zip(BOUNDS, prices.get("direct", ()), prices.get("pcpt", ()), strict=False):
-        check_agreement(*case)
 
 
 def _runs(args: argparse.Namespace) -> dict[str, dict[str, Any]]:

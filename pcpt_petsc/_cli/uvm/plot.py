@@ -10,9 +10,9 @@ import numpy as np
 from ..._linalg.studies import spread
 from ..._solution.solution import Solution
 from ..._solve import solve
+from ...models._parameters import BOUNDS
 from ...models.book._legs import Leg, TotalPayoff
 from ...models.book._market import Market
-from ...models.book._pricing import BOUNDS
 from .report import describe_market
 
 _COLOURS = {"either": "#e6e6e6", "least": "#56b4e9", "greatest": "#d55e00"}

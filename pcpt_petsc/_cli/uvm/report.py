@@ -8,9 +8,10 @@ from dataclasses import asdict
 from typing import Any
 
 from ..._solution.report import refinement_table
+from ...models._parameters import BOUNDS
 from ...models.book._leg_by_leg import LegByLeg
 from ...models.book._market import Market
-from ...models.book._pricing import BOUNDS, Price
+from ...models.book._pricing import Price
 from .. import greeks
 from ..output import table
 
@@ -46,7 +47,7 @@ def as_text(
     if checked:
         blocks.append("Direct control and monotone policy timestepping agree within their errors.")
     if apart:
-        lower, upper, both = _savings(prices, apart)
+        lower, upper, both = apart.savings(*prices)
         width = apart.upper - apart.lower
         share = f" ({both / width:.0%} of the gap between the bounds)" if both and width else ""
         error = f"± {apart.error:.1e}" if apart.error else "exact"
@@ -84,18 +85,8 @@ def as_json(
     if apart:
         content |= {f"leg_by_leg_{name}": number for name, number in asdict(apart).items()}
         names = ("lower_saving", "upper_saving", "saving")
-        content |= dict(zip(names, _savings(prices, apart), strict=True)) | {"legs": legs}
+        content |= dict(zip(names, apart.savings(*prices), strict=True)) | {"legs": legs}
     return content | asdict(market) | {name: size.get(name) for name in ("tol", "cells", "steps")}
-
-
-def _savings(prices: list[Price], apart: LegByLeg) -> tuple[float, float, float]:
-    """At the lower price, at the upper, and together. One within its error counts as none."""
-    gains = prices[0].value - apart.lower, apart.upper - prices[1].value
-    lower, upper = (
-        gain if gain > apart.error + (price.error or 0.0) else 0.0
-        for gain, price in zip(gains, prices, strict=True)
-    )
-    return lower, upper, lower + upper
 
 
 def _with_error(price: Price, least_decimals: int) -> tuple[str, str]:

@@ -16,20 +16,19 @@ from ..._problem.controls import is_finite_set
 from ..._problem.problem import Problem
 from ..._solution.solution import Solution
 from ..._solve import solve
-from ...models._rainbows import SHAPES, UNDERLYINGS
+from ...models._parameters import BOUNDS
+from ...models._rainbows import SHAPES, UNDERLYINGS, usual_strikes
 from ...models.book._greeks import Greeks, solve_with_greeks
 from ...models.multi_asset import multi_asset
 from .. import arguments, greeks
 from ..cases import run_cases
 from ..output import note, save_figure, say, say_json
-from .report import BOUNDS, as_json, as_text, draw
+from .report import as_json, as_text, draw
 
 HELP = (
     "The lower and upper price of an option on 2 to 5 assets, when their volatilities and "
     "correlation are only known to lie in ranges. Without flags: a call on the greater of two."
 )
-
-_WING = 0.15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -160,17 +159,9 @@ def _terms(args: argparse.Namespace) -> dict[str, Any]:
         raise ProblemError(f"--spots takes the prices of 2 to 5 assets, not {len(args.spots)}.")
     terms = {name: getattr(args, name) for name in ("payoff", "shape", "spots", "expiry", "rate")}
     for name in ("strike", "sigma_min", "sigma_max", "correlation"):
-        numbers = getattr(args, name) or _usual_strikes(args)
+        numbers = getattr(args, name) or usual_strikes(args.payoff, args.shape, args.spots)
         terms[name] = numbers[0] if len(numbers) == 1 else tuple(numbers)
     return terms
-
-
-def _usual_strikes(args: argparse.Namespace) -> list[float]:
-    level = float(UNDERLYINGS[args.payoff](np.array(args.spots)))
-    if args.payoff == "outperformance":
-        level /= args.spots[0]
-    wing = _WING * (args.spots[0] if args.payoff == "spread" else level)
-    return [level] if args.shape in ("call", "put") else [level - wing, level + wing]
 
 
 def _method(args: argparse.Namespace, problem: Problem, size: dict[str, Any]) -> dict[str, Any]:

@@ -10,9 +10,8 @@ import numpy as np
 from ..._solution.plotting import draw_solution
 from ..._solution.report import refinement_table
 from ..._solution.solution import Solution
+from ...models._parameters import BOUNDS
 from ..output import table
-
-BOUNDS = ("lower", "upper")
 
 
 def as_text(solutions: list[Solution], terms: dict[str, Any]) -> str:

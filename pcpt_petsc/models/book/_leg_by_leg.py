@@ -11,9 +11,10 @@ import numpy as np
 
 import pcpt_petsc as pcpt
 
+from .._parameters import BOUNDS
 from ._legs import Leg, by_expiry, is_digital
 from ._market import Market, discounted
-from ._pricing import BOUNDS, settle_today
+from ._pricing import Price, settle_today
 
 _DIGITAL_SIZES = ((600, 400), (1200, 800))  # cells and steps
 
@@ -23,6 +24,13 @@ class LegByLeg:
     lower: float
     upper: float
     error: float
+
+    def savings(self, lower: Price, upper: Price) -> tuple[float, float, float]:
+        """What pricing the book as a whole gains at the lower price, at the upper, and together.
+        A gain within its error counts as none."""
+        gains = (lower.value - self.lower, lower), (self.upper - upper.value, upper)
+        below, above = (g if g > self.error + (price.error or 0.0) else 0.0 for g, price in gains)
+        return below, above, below + above
 
 
 def price_leg_by_leg(legs: list[Leg], market: Market) -> LegByLeg:

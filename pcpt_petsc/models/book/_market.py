@@ -33,6 +33,10 @@ class Market:
                 f"{high:g}. Give both."
             )
 
+    @property
+    def has_curves(self) -> bool:
+        return not all(isinstance(each, Real) for each in vars(self).values())
+
     def problem(self, legs: list[Leg], bound: str) -> pcpt.Problem:
         return book(
             legs=legs,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import pcpt_petsc as pcpt
@@ -15,7 +14,6 @@ from ._legs import Leg, TotalPayoff, is_digital
 from ._log_meshes import on_log_meshes
 from ._market import Market, discounted, without_hard_drift
 
-BOUNDS = ("lower", "upper")
 _EXPIRIES_A_BUDGET, _USUAL_BUDGET = 200, 300.0
 
 
@@ -92,7 +90,7 @@ def price(
     if refined:
         options.setdefault("tol", usual_tolerance(legs, market))
         options.setdefault("budget", _USUAL_BUDGET * budget_factor(legs))
-    if greeks and not all(isinstance(each, Real) for each in vars(market).values()):
+    if greeks and market.has_curves:
         raise pcpt.ProblemError(
             "greeks= needs a market of numbers. With curves, use pcpt.sensitivities."
         )
