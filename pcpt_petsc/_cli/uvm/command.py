@@ -86,7 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--vega",
         action=argparse.BooleanOptionalAction,
         help="give vega and rho (default: only for direct control with --tol, on up to 200 "
-        "expiries; elsewhere they take many times as long as the price)",
+        "expiries; elsewhere they are slow)",
     )
     add(
         "--budget",
