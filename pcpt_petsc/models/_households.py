@@ -16,6 +16,8 @@ from ._parameters import positive
 _MOST_SOLVES, _MOST_CELLS = 20, 1024
 # In the log of discount − rate: the longest step, and the shortest one that measures a slope.
 _LONGEST_STEP, _SHORTEST_BASE = 1.5, 0.05
+# The share of its tolerance that a solve's iterations may leave. A law's error does not count it.
+_LEFT_BY_ITERATIONS = 1 / 50
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ def clearing(
         law, floor = pcpt.distribution(problem, solution), problem.domain.lower[0]
         mean, wanted = law.mean(assets), demand(rate) - floor
         held = max(mean - floor, 1e-9 * wanted)
-        trial = _Trial(place, math.log(held / wanted), (law.error(assets) or 0.0) / held, cells)
+        doubt = (law.error(assets) or 0.0) / held + _LEFT_BY_ITERATIONS * rtol
+        trial = _Trial(place, math.log(held / wanted), doubt, cells)
         slope, last = (last and _secant(last, trial)) or slope, trial
         room = farthest - place
         if slope is None:
