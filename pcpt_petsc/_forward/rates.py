@@ -18,6 +18,7 @@ from .._stencils.leaps import Leap
 from .._stencils.matrix import entry_rows, generator
 from .._stencils.rows import Flux, Part
 from .._stencils.sampling import nearest_nodes, transfer_weights
+from .corrections import ByAxis, taken_off_axes, upwinding_undone
 
 
 def whole_chain(plan: Plan) -> Chain:
@@ -68,9 +69,26 @@ class Rates:
         return self.remembered(("rows", number), lambda: self.chain.rows_under(number, self._t))
 
     def source(self, number: int) -> Floats:
-        if number not in self._sources:
-            self._sources[number] = self.chain.source(number, self._t, self.rows(number).fluxes)
-        return self._sources[number]
+        chain, t = self.chain, self._t
+        if number in self._sources:
+            return self._sources[number]
+        if chain.varies or chain.policy or not chain.plan.problem.events:
+            source = chain.source(number, t, self.rows(number).fluxes)
+        else:
+            inflows = self.remembered(("inflows", number), lambda: self._inflows(number))
+            known = inflows.get(chain.boundary.flows_after(t))
+            fed, amounts = known or chain.inflow(self.rows(number).fluxes, number, t)
+            source = chain.running(number, t)
+            source[fed] += amounts
+        self._sources[number] = source
+        return source
+
+    def _inflows(self, number: int) -> dict[int, tuple[Ints, Floats]]:
+        """By the number of cash flows to come. The far field adds those up back in time, so asking
+        in calendar order would start the sum again on every date."""
+        chain, fluxes = self.chain, self.rows(number).fluxes
+        dates = sorted({0.0, *(event.time for event in chain.plan.problem.events)}, reverse=True)
+        return {chain.boundary.flows_after(t): chain.inflow(fluxes, number, t) for t in dates}
 
     def fluxes(self, number: int) -> list[Flux]:
         chain = self.chain
@@ -89,8 +107,9 @@ class Rates:
         """A, but for where leaps land."""
 
         def make() -> sp.csr_matrix:
-            more = [*self._excesses(number).values(), *self._continued(number)]
-            return sum(more, self.chain.generator(self.rows(number)))
+            rows = self.rows(number)
+            rows = replace(rows, parts=[*rows.parts, *self._sharpening(number).values()])
+            return sum(self._continued(number), self.chain.generator(rows))
 
         return self.remembered(("matrix", number), make)
 
@@ -100,12 +119,12 @@ class Rates:
         def make() -> Any:
             chain, rows, made = self.chain, self.rows(number), dict[Any, Any]()
             parts = rows.parts[: chain.mesh.dimension] if chain.plan.compact else rows.parts
+            given_back = taken_off_axes(chain, rows) if chain.plan.compact else {}
             decay = rows.decay - sum(part.exits for part in rows.parts)
             for part in sorted(parts, key=lambda part: turn_of(_direction(part))):
                 key, own = _direction(part), part.exits + decay * (not made)
-                matrix = generator([part], own, chain.rows, chain.size)
-                if key in (excesses := self._excesses(number)):
-                    matrix = matrix + excesses[key]
+                more = [each[key] for each in (given_back, self._sharpening(number)) if key in each]
+                matrix = generator([part, *more], own, chain.rows, chain.size)
                 made[key] = part, made[key][1] + matrix if key in made else matrix
             return made
 
@@ -158,17 +177,12 @@ class Rates:
                 joined[id(leap.landing)] = Leap(rates, leap.landing)
         return list(joined.values())
 
-    def _excesses(self, number: int) -> dict[tuple[int, ...], sp.csr_matrix]:
-        def make() -> Any:
-            axes = np.eye(self.chain.mesh.dimension, dtype=int).tolist()
-            added = self.chain.added_variances(self.rows(number))
-            return {
-                tuple(direction): _added_diffusion(self.chain, axis, added[axis])
-                for axis, direction in enumerate(axes)
-                if added[axis].any()
-            }
-
-        return self.remembered(("excess", number), make) if self._sharp else {}
+    def _sharpening(self, number: int) -> ByAxis:
+        if not self._sharp:
+            return {}
+        return self.remembered(
+            ("sharp", number), lambda: upwinding_undone(self.chain, self.rows(number))
+        )
 
     def _continued(self, number: int) -> Iterator[sp.csr_matrix]:
         """The slope at a cut is read off the values, so its inflow is a term of the matrix."""
@@ -221,21 +235,3 @@ def _direction(part: Part) -> tuple[int, ...]:
 def _ones_at(columns: Ints, size: int) -> sp.csr_matrix:
     count = len(columns)
     return sp.csr_matrix((np.ones(count), columns, np.arange(count + 1)), (count, size))
-
-
-def _added_diffusion(chain: Chain, axis: int, added: Floats) -> sp.csr_matrix:
-    """Half the `added` variance times a second difference. That leans a third of the way along the
-    drift, which damps short waves; and all the way at a side."""
-    grid: Any = chain.mesh
-    before, after = chain.neighbours()[axis]
-    own, places = np.arange(chain.count), np.repeat(grid.indices()[axis], chain.width)
-    ahead, behind = (gap[places] for gap in grid.gaps[axis])
-    inner = (before != own) & (after != own)
-    bends = np.array([1 / behind, -1 / behind - 1 / ahead, 1 / ahead]) / (ahead + behind)
-    rows = np.flatnonzero(added.any(axis=0))
-    along = np.where(added[1] > 0, after, before)[rows]
-    lean = np.where(inner[rows], 1 / 3, 1.0) * inner[along]
-    shares = np.append((1 - lean) * inner[rows], lean) * np.tile(added.sum(axis=0)[rows], 2)
-    centres = np.append(rows, along)
-    entries, columns = shares * bends[:, centres], np.array([before, own, after])[:, centres]
-    return sp.csr_matrix((entries.ravel(), (np.tile(rows, 6), columns.ravel())), (chain.size,) * 2)

@@ -13,6 +13,7 @@ from .._arrays import Floats, Mask
 from .._errors import ProblemError
 from .._mesh.simplices import Mesh
 from .._problem.problem import Problem
+from .._progress import shown_unless_given
 from .._refinement.tolerance import _points
 from .._solution.solution import Solution, _shaped, points_in
 from .._solve import solve
@@ -22,7 +23,8 @@ from .equilibrium import Equilibrium, growing_at, residuals
 from .ledger import Ledger
 from .levels import Ladder, Level, levels_of, on_one_rank
 from .rates import Rates, whole_chain
-from .tape import Running, recorded, stationary_policy
+from .recorder import Tapes
+from .tape import Progress, Running, stationary_policy
 from .transport import Transport
 from .variant import Variant
 from .variations import Variation, Varier
@@ -77,19 +79,20 @@ def sensitivities(
     if keywords.get("smooth") is None and not isinstance(problem.domain, Mesh):
         keywords["smooth"] = True
     refines = any(keywords.get(name) is not None for name in ("tol", "rtol"))
-    solution = solve(problem, at=at if refines else None, **keywords)
-    return differentiate(build, parameters, problem, solution, at, keywords.get("comm"))
+    with (tapes := Tapes()).recording():
+        solution = solve(problem, at=at if refines else None, **keywords)
+    return _differentiate(build, parameters, problem, solution, tapes, at, keywords)
 
 
-def differentiate(
+def _differentiate(
     build: Callable[..., Problem],
     parameters: Mapping[str, float],
     problem: Problem,
     solution: Solution,
+    tapes: Tapes,
     at: Any,
-    comm: Any = None,
+    keywords: Mapping[str, Any],
 ) -> Sensitivities:
-    """For a solve that is already done."""
     points, shape = _where(problem, at)
 
     def work() -> tuple[list[Floats], list[float]]:
@@ -99,11 +102,11 @@ def differentiate(
         is_delicate = any(each is not None for each in growing)
         variations = [varier.variation(name, is_delicate) for name in parameters]
         pairs = zip(levels, growing, strict=True)
-        return [_on_level(*pair, problem, variations, points) for pair in pairs], [
-            each.doubt for each in variations
-        ]
+        with shown_unless_given(keywords.get("progress")) as progress:
+            tables = [_on_level(*p, tapes, problem, variations, points, progress) for p in pairs]
+        return tables, [each.doubt for each in variations]
 
-    (tables, doubts), ladder = on_one_rank(work, comm), Ladder.of(solution)
+    (tables, doubts), ladder = on_one_rank(work, keywords.get("comm")), Ladder.of(solution)
     answer, errors = Sensitivities(), {}
     for k, name in enumerate(parameters):
         slopes, error = ladder.limit([problem._sign * table[:, k] + 0.0 for table in tables])
@@ -147,9 +150,11 @@ def _growing(level: Level) -> Mask | None:
 def _on_level(
     level: Level,
     growing: Mask | None,
+    tapes: Tapes,
     problem: Problem,
     variations: Sequence[Variation],
     points: Floats,
+    progress: Progress | None,
 ) -> Floats:
     """Of the maximised value: a row a point, and a column a parameter."""
     plan, count = level.plans[0][1], points.shape[1]
@@ -168,7 +173,7 @@ def _on_level(
             .reshape(-1, len(nodes))
         )
         best, (layers, slots) = table.max(axis=0), np.divmod(table.argmax(axis=0), regimes)
-        weights = transport.reading(points, 0, np.repeat(best, width))[:, ::width].toarray()
+        weights = transport.reading(points, 0, np.repeat(best, width)).toarray()[:, ::width]
         masses = np.zeros((len(values), count, values.shape[1]))
         masses[layers, :, nodes * width + slots] = weights.T
 
@@ -194,9 +199,9 @@ def _on_level(
             transport.steps.take_for_ever(policy, masses[0])
         return envelope.total() + shift
     total = np.zeros((count, len(variations)))
-    for (share, _), tape in zip(level.plans, recorded(level, with_values=True), strict=True):
+    for (share, _), tape in zip(level.plans, tapes.of(level, progress), strict=True):
         transport, masses, shift = begin(tape.values)
-        envelope.finish(transport.carry(tape.entries, masses))
+        envelope.finish(transport.carry(tape.entries, masses, progress))
         total += share * (envelope.total() + shift)
     return total
 

@@ -9,6 +9,7 @@ from scipy import stats
 from terms import along_first, plain
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.heston import heston
 from pcpt_petsc.models.uncertain_volatility import uncertain_volatility
 
 MARKET = {"sigma": 0.25, "rate": 0.04, "strike": 105.0, "expiry": 0.8}
@@ -227,3 +228,69 @@ def test_bad_calls_are_refused():
     ):
         with pytest.raises(pcpt.ProblemError, match=said):
             pcpt.sensitivities(build, parameters, at=at, cells=20, steps=4)
+
+
+def test_hestons_cross_term_on_cells_far_from_square():
+    def build(xi, rho):
+        market = {"expiry": 1, "rate": 0.05, "kappa": 2.0, "theta": 0.04, "xi": xi, "rho": rho}
+        return heston(payoff="put", strike=100, **market)
+
+    settings = {"cells": (52, 24), "steps": 16, "method": "adi", "smooth": True}
+    parameters = {"xi": 0.3, "rho": -0.5}
+    found = pcpt.sensitivities(build, parameters, at=(100, 0.04), **settings)
+    right = differences(lambda **p: pcpt.solve(build(**p), **settings).value(100, 0.04), parameters)
+    assert found == pytest.approx(right, rel=2e-2)
+
+
+def test_mass_that_blows_up_is_refused(monkeypatch):
+    monkeypatch.setattr("pcpt_petsc._forward.rates.taken_off_axes", lambda chain, rows: {})
+    with pytest.raises(pcpt.SolverError, match="carry the mass forward are unstable"):
+        test_hestons_cross_term_on_cells_far_from_square()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"tol": 1e-3}, {"cells": 30, "steps": 8}, {"cells": 30, "steps": 8, "method": "adi"}],
+)
+def test_the_solve_runs_once_and_gives_what_a_second_run_would(settings, monkeypatch):
+    def find():
+        parameters = {"a": 1.0, "b": 1.0}
+        return pcpt.sensitivities(
+            lambda a, b: with_a_term("coefficients", a, b, 1, 0.5), parameters, at=0.1, **settings
+        )
+
+    with monkeypatch.context() as patch:
+        patch.delattr("pcpt_petsc._forward.recorder.recorded")
+        once = find()
+    monkeypatch.setattr("pcpt_petsc._forward.recorder._MOST_HELD", 0)
+    twice = find()
+    assert once == pytest.approx(twice, rel=1e-9)
+    assert once.value == pytest.approx(twice.value, rel=1e-12)
+
+
+@pytest.mark.parametrize("digital", [False, True])
+def test_the_work_grows_as_the_number_of_dates(digital):
+    def work(dates):
+        calls = []
+
+        def build(sigma, strike):
+            def pays(s):
+                calls.append(1)
+                return 1.0 * (s > strike) if digital else np.maximum(s - strike, 0)
+
+            calls.extend([1] * dates)
+            flows = [(k / dates, pays) for k in range(1, dates)]
+            market = {"expiry": 1, "rate": 0.0, "sigma": (sigma, sigma)}
+            return uncertain_volatility(payoff=pays, cash_flows=flows, **market)
+
+        pcpt.sensitivities(build, {"sigma": 0.2, "strike": 101.0}, at=100, cells=20, steps=dates)
+        return len(calls)
+
+    assert work(24) < 2.2 * work(12)
+
+
+def test_progress_is_reported_forward_too():
+    seen = []
+    size = {"cells": 20, "steps": 4, "progress": lambda *state: seen.append(state)}
+    pcpt.sensitivities(lambda a: replace(plain(), discount=a), {"a": 1}, at=0, **size)
+    assert seen == [(k, 4) for k in range(1, 5)] * 2
