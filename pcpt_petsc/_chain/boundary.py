@@ -29,7 +29,7 @@ class Boundary:
         self.inflow_varies |= bool(varying and nodes.data.jumps)
         flows = (event for event in nodes.problem.events if isinstance(event, CashFlow))
         self._flows = sorted(flows, key=lambda flow: -flow.time)
-        self._far_gradients: dict[Any, tuple[int, Any]] = {}
+        self._far_gradients: dict[Any, dict[int, Any]] = {}
         # A stationary problem's far gradients, a (d, size) array a regime; see growth.py.
         self.growth: list[Floats] = []
         self._nearest: dict[bytes, Ints] = {}
@@ -99,13 +99,16 @@ class Boundary:
         key = points.tobytes(), id(q)
         if len(self._far_gradients) > 4096:
             self._far_gradients.clear()
-        done, gradient = self._far_gradients.get(key, (-1, 0.0))
-        if done > count:
-            done, gradient = -1, 0.0
+        sums = self._far_gradients.setdefault(key, {})
+        done = count if count in sums else max((k for k in sums if k < count), default=-1)
+        gradient = sums.get(done, 0.0)
+        if len(sums) == 1 and done >= 0:  # a march needs only the last; the forward pass needs all
+            sums.clear()
         for k in range(done, count):
             flow = self._flows[k] if k >= 0 else None
             function, date = (function_of(flow), flow.time) if flow else (terminal, problem.horizon)
             shape = functools.partial(function.full, q=q, t=date)
             gradient = gradient + far_gradient(shape, points, problem.domain)
-        self._far_gradients[key] = count, gradient
+            sums[k + 1] = gradient
+        sums[count] = gradient
         return gradient

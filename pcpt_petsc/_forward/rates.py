@@ -69,26 +69,9 @@ class Rates:
         return self.remembered(("rows", number), lambda: self.chain.rows_under(number, self._t))
 
     def source(self, number: int) -> Floats:
-        chain, t = self.chain, self._t
-        if number in self._sources:
-            return self._sources[number]
-        if chain.varies or chain.policy or not chain.plan.problem.events:
-            source = chain.source(number, t, self.rows(number).fluxes)
-        else:
-            inflows = self.remembered(("inflows", number), lambda: self._inflows(number))
-            known = inflows.get(chain.boundary.flows_after(t))
-            fed, amounts = known or chain.inflow(self.rows(number).fluxes, number, t)
-            source = chain.running(number, t)
-            source[fed] += amounts
-        self._sources[number] = source
-        return source
-
-    def _inflows(self, number: int) -> dict[int, tuple[Ints, Floats]]:
-        """By the number of cash flows to come. The far field adds those up back in time, so asking
-        in calendar order would start the sum again on every date."""
-        chain, fluxes = self.chain, self.rows(number).fluxes
-        dates = sorted({0.0, *(event.time for event in chain.plan.problem.events)}, reverse=True)
-        return {chain.boundary.flows_after(t): chain.inflow(fluxes, number, t) for t in dates}
+        if number not in self._sources:
+            self._sources[number] = self.chain.source(number, self._t, self.rows(number).fluxes)
+        return self._sources[number]
 
     def fluxes(self, number: int) -> list[Flux]:
         chain = self.chain

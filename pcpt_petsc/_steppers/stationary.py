@@ -144,6 +144,9 @@ class Stationary(DirectControl):
             if number >= self.first_long and all(settled):
                 self.iteration.thorough = False
                 return
+        if all(map(self._only_wobbles, self.every_layer(), changes)):
+            self.iteration.thorough = False
+            return
         node = int(self.team.whole(changes[settled.index(False)]).argmax()) // self.main.chain.width
         raise self._unsettled(self.plan.mesh.points(np.array([node]))[:, 0])
 
@@ -169,6 +172,17 @@ class Stationary(DirectControl):
             self.team.largest(np.abs(a).max(initial=0.0)) for a in (change, layer.values)
         )
         return most <= _SETTLED * scale + min(self.plan.slack, 1e-4 * scale)
+
+    def _only_wobbles(self, layer: Layer, change: Floats) -> bool:
+        """A game's two searches may for ever trade gains that each finds too small to seek. They
+        move the value by far less than the grid's own error."""
+        mesh, problem = self.plan.mesh, self.plan.problem
+        if len(self.plan.spaces) < 2 or problem._averages:
+            return False
+        most, scale = (
+            self.team.largest(np.abs(a).max(initial=0.0)) for a in (change, layer.values)
+        )
+        return most <= 0.1 * scale / mesh.size ** (2 / mesh.dimension)
 
     def _fastest_rate(self) -> float:
         """Tiny cells, which may be many, cover too little of the domain to set the time scale."""

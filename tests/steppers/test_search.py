@@ -332,3 +332,18 @@ def test_a_quantity_that_is_carried_keeps_a_state_constraint_unasked():
     eaten = {"eaten": pcpt.Quantity(reward=lambda x, c: c, discount=0.1)}
     solution = pcpt.solve(cake, tol=1e-3, at=1, carry=eaten)
     assert solution.carried["eaten"].value(1) == pytest.approx(2 / 3, abs=5e-3)
+
+
+def test_a_discounted_game_settles_though_its_searches_trade_small_gains():
+    game = pcpt.Problem(
+        domain=pcpt.Box([-4], [4]),
+        horizon=math.inf,
+        controls=pcpt.Game(pcpt.Interval(-5, 5), pcpt.Interval(-2, 2)),
+        sense="min",
+        volatility=0.3,
+        drift=lambda x, q: q[0] + q[1],
+        discount=0.5,
+        reward=lambda x, q: x[0] ** 2 + q[0] ** 2 - 4 * q[1] ** 2,
+    )
+    riccati = (math.sqrt(3.25) - 0.5) / 1.5
+    assert pcpt.solve(game, tol=1e-3, at=1).value(1) == pytest.approx(1.18 * riccati, abs=1e-3)
