@@ -30,7 +30,7 @@ from .boundary import Boundary
 from .nodes import Nodes
 from .term import Gain, Term, by_control
 
-_FEW_MARKS, _MARKS_FOR_FFT = 8, 8192
+_FEW_MARKS, MARKS_FOR_FFT = 8, 8192
 _LANDINGS_AT_ONCE = 2**20
 
 
@@ -159,7 +159,7 @@ class Jumps(Term):
                 yield side, out, feet[:, out], normal * lengths[out]
 
     def _by_convolution(self, law: JumpLaw, q: Any, t: float) -> tuple[Landing, list[Flux]] | None:
-        nodes, grid, (marks, chances) = self.nodes, self.nodes.mesh, law.marks.rule(_MARKS_FOR_FFT)
+        nodes, grid, (marks, chances) = self.nodes, self.nodes.mesh, law.marks.rule(MARKS_FOR_FFT)
         varied = law.is_controlled and isinstance(q, Pointwise | Mixed)
         if not isinstance(grid, Grid) or varied or len(chances) <= _FEW_MARKS:
             return None

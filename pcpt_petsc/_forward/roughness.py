@@ -69,7 +69,22 @@ class Samples:
                         values.append(function.over_time(x[:, :: _POINTS // _FEW], tried[0], times))
                     found[key] = np.concatenate([each.ravel() for each in values])
                     found[key][~np.isfinite(found[key])] = 0.0
+            for k, law in enumerate(parts[1]._data.jumps):
+                key = Datum(f"the `to` of {law.name}", False, (state, ~k))
+                if only in (None, key) and law.marks.is_continuous and law.marks.size == 1:
+                    marks = np.resize(law.marks.rule(_POINTS)[0], (1, _POINTS))
+                    landed = law.with_marks.unchecked(np.vstack([x, marks]), controls[0], times[0])
+                    found[key] = np.nan_to_num(landed - x, posinf=0.0, neginf=0.0).ravel()
         return found
+
+    def swept(self, upper: Problem, lower: Problem) -> float:
+        """The largest share of the points at which a payment is far from linear between two."""
+        above, below, shares = self.of(upper), self.of(lower), [0.0]
+        for key in (key for key in self.own if key.is_averaged):
+            bends = np.abs(above[key] + below[key] - 2 * self.own[key])
+            least = 0.05 * np.abs(above[key] - below[key]).max()
+            shares.append(float((bends > least + 1e-12 * np.abs(self.own[key]).max()).mean()))
+        return max(shares)
 
 
 def _data(problem: Problem) -> Iterator[tuple[UserFunction, float | None, bool]]:

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Mask
-from .._errors import ProblemError
+from .._errors import ProblemError, format_point, warn
 from .._mesh.simplices import Mesh
 from .._problem.problem import Problem
 from .._progress import shown_unless_given
+from .._refinement.free_boundary import edge_doubts
 from .._refinement.tolerance import _points
 from .._solution.solution import Solution, _shaped, points_in
 from .._solve import solve
@@ -113,6 +114,12 @@ def _differentiate(
         answer[name] = _shaped(slopes, shape)
         if error is not None:
             errors[name] = error + doubts[k] * float(np.abs(slopes).max())
+    if errors and (beside := edge_doubts(problem, solution, points) > 0).any():
+        warn(
+            f"x = {format_point(points[:, beside.argmax()])} is within two cells of the edge of "
+            "the stopping region, so the derivatives may be off by far more than their errors. "
+            "Lower tol."
+        )
     answer.solution, answer.errors = solution, errors or None
     answer.value = (
         solution.average if problem._averages else _shaped(solution.value(*points), shape)

@@ -25,6 +25,10 @@ from .variant import Variant, dates_of, moved_mesh
 # quadrature or by a search needs a longer step, and so both sides. The widest looks for jumps.
 _SHORT, _LONG, _SAMPLED, _WIDE = 1e-6, 1e-4, 2e-3, 1e-2
 _HALVINGS = 10
+# A parameter below the first is 0 but for rounding. Below the second, rounding swamps its change.
+_ZERO, _TINY = 1e-14, 1e-8
+# The share of the cells that a kink or a jump may sweep within the step, in 1D and above.
+_MOST_SWEPT = 0.004, 0.03
 
 
 @dataclass(frozen=True)
@@ -65,31 +69,46 @@ class Varier:
     def variation(self, name: str, is_delicate: bool) -> Variation:
         plan = self._plan
         with varying(name):
+            if (size := self._size(name)) < _TINY:
+                raise ProblemError(
+                    f"it is {size:.2g}, and a small share of that is lost in rounding. Make it 0, "
+                    "or state it in smaller units."
+                )
+            doubt = 2 * _SHORT + 1e-10 / size
             step, short = self._nearby(name, _SHORT)
             changes, jumps = self._inspect(name, step, short)
             moves = moved_mesh(plan.mesh, self._problem, short) is not plan.mesh
             searched = plan.spaces and self._base.chain.constraints.active
             if not (changes or moves or searched or is_delicate):
-                return Variation(name, short, None, step, False, 2 * _SHORT)
+                return Variation(name, short, None, step, False, doubt)
             share = _SAMPLED if jumps else _LONG
             if changes and plan.smooth and plan.mesh.dimension > 1:
                 share = _WIDE if jumps else _SAMPLED
-            step, upper = self._nearby(name, share)
             try:
-                return Variation(
-                    name,
-                    upper,
-                    self._built(name, -step),
-                    2 * step,
-                    changes or moves,
-                    2 * _SHORT + 25 * share**2,
-                )
+                step, upper, lower, swept = self._both_sides(name, share, changes)
+                doubt += 25 * (step / size) ** 2 + 3 * swept**2
+                return Variation(name, upper, lower, 2 * step, changes or moves, doubt)
             except ProblemError:  # the parameter is at an end of its range
                 step, upper = self._nearby(name, share / 10)
                 return Variation(name, upper, self._problem, step, changes or moves, share / 2)
 
+    def _both_sides(
+        self, name: str, share: float, changes: bool
+    ) -> tuple[float, Problem, Problem, float]:
+        """A strike may be large beside the process's spread, and then needs a shorter step."""
+        while True:
+            step, upper = self._nearby(name, share)
+            lower = self._built(name, -step)
+            swept = self._samples.swept(upper, lower) if changes else 0.0
+            if swept <= _MOST_SWEPT[self._plan.mesh.dimension > 1] or share < 1e-9:
+                return step, upper, lower, swept
+            share /= 3
+
+    def _size(self, name: str) -> float:
+        return size if (size := abs(self._parameters[name])) > _ZERO else 1.0
+
     def _nearby(self, name: str, share: float) -> tuple[float, Problem]:
-        step = share * (abs(self._parameters[name]) or 1.0)
+        step = share * self._size(name)
         try:
             return step, self._built(name, step)
         except ProblemError as error:

@@ -134,6 +134,9 @@ class Schedule:
         )
         still = (may_stop and self.method.is_stationary) or curved or lands
         jumping = bool(rough) or self.survey.in_time.erratic
+        if problem.jumps and any(axis.between for axis in features.axes):
+            # With no noise the value keeps the data's step, and marks fall on either side of it.
+            jumping |= not self.probe.variances(self.survey.points).any(axis=1).all()
         late = stops_late(self.method, self.survey, request.upwinding == "limited")
         self.erratic_order = 1.0 if jumping or late else 2.0 if still or self.known_orders else None
         # Nested levels could all misplace it alike, so each gets a few more cells.

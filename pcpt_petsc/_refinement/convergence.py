@@ -20,6 +20,7 @@ from .._solution.report import Level
 from .._solution.solution import Solution
 from .bounds import implied_bounds, within_bounds
 from .extrapolation import Estimate, combined, distance, extrapolate
+from .free_boundary import edge_doubts
 from .levels import Levels
 from .retracing import retraceable
 from .side_gaps import CAUSE, side_gap
@@ -38,17 +39,14 @@ class Convergence:
         self.used: list[int] = []
         self._values: list[Floats] = []
         self._rows: list[Level] = []
-        self._side_gap = 0.0
+        self._side_gap, self._latest = 0.0, Estimate(np.empty(0))
 
     def refine(self, target: float) -> tuple[Solution, float, str]:
         """The extrapolated solution, its error, and, if that is over `target`, why it is no
         finer."""
         levels, budget = self._levels, self._levels.job.budget
         fewest = self._schedule.fewest_levels
-        estimate, stopped_by = (
-            self._estimate(self._values) if self.used else Estimate(np.empty(0)),
-            "",
-        )
+        estimate, stopped_by = self._latest, ""
         for level in itertools.count(
             self.used[-1] + 1 if self.used else max(self._schedule.first_seeing - 1, 0)
         ):
@@ -66,7 +64,7 @@ class Convergence:
                 elif isinstance(error, OutOfTime):
                     stopped_by = f"finer levels {budget.excuse}"
                 break
-            estimate = self._add(level, solution)
+            estimate = self._latest = self._add(level, solution)
             if estimate.error is None:
                 continue
             if self._is_hopeless(level, estimate.error, target, time.monotonic() - began):
@@ -110,6 +108,9 @@ class Convergence:
         if len(self.used) > 2:
             self._side_gap = side_gap(levels, *map(levels.level, self.used[-2:]))
         estimate, first = self._estimate(self._values), np.ravel(levels.job.weights)[0]
+        if estimate.error is not None:
+            hidden = edge_doubts(levels.probe.problem, solution, levels.points) * levels.job.weights
+            estimate = replace(estimate, error=max(estimate.error, float(hidden.max())))
         self._rows.append(
             Level(
                 schedule.cells(level) or (len(getattr(solution._history.mesh, "cells", ())),),

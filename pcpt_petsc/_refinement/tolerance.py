@@ -24,6 +24,7 @@ from .._run import Runner
 from .._solution.history import History
 from .._solution.range_ends import range_notes
 from .._solution.solution import Solution, points_in
+from .atoms import refuse_steps_on_atoms
 from .binding import constrained_sides, grade_toward_binding_sides
 from .bounds import respecting_obstacle
 from .budget import Budget
@@ -33,6 +34,7 @@ from .cuts import judge_cuts, judge_own_meshes
 from .extrapolation import distance
 from .hidden_cuts import warn_of_hidden_cuts
 from .levels import Finding, Job, Levels
+from .mark_rules import judge_marks
 from .monotone_check import agrees_in_time, is_approached
 from .rivals import likely_cheapest
 from .states import answers
@@ -56,6 +58,7 @@ def solve_to_tolerance(
     require_number("budget", seconds, 1e-300, math.inf)
     budget, points = Budget(seconds, runner.ranks), _points(problem, at)
     job = Job(Survey(problem, points), budget, runner, tol or 0.0)
+    refuse_steps_on_atoms(job.survey)
     asked = " or ".join(f"{k} = {v:g}" for k, v in (("tol", tol), ("rtol", rtol)) if v)
     solution, cause = None, f"too few levels, since more {budget.excuse}"
     try:
@@ -138,6 +141,7 @@ def _attempt(
 def _refine(levels: Levels, controls: ControlSet) -> tuple[Solution, list[Finding]]:
     job, request = levels.job, levels.schedule.base
     findings = [judge_cuts(levels), *([judge_own_meshes(levels)] if request.own_meshes else [])]
+    findings += judge_marks(levels)
     if request.switching_cost:
         costly, free = (
             levels.values(read(levels.coarse + 2)) for read in (levels.level, levels.plain)
@@ -160,7 +164,7 @@ def _refine(levels: Levels, controls: ControlSet) -> tuple[Solution, list[Findin
     cause = stopped_by and f"the cells and steps, and {stopped_by}"
     findings.append(Finding("refinement", error, cause))
     parts = {part: sum(f.error for f in findings if f.part == part) + 0.0 for part in _PARTS}
-    parts |= {name: share * error for name, share in shares.items()}
+    parts |= {name: parts[name] + share * error for name, share in shares.items()}
     return _with_error(solution, parts, job.survey.problem), findings
 
 

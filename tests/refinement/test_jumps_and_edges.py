@@ -1,0 +1,103 @@
+"""What all levels miss alike at a free boundary, on an atom, and in a law of marks."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import pcpt_petsc as pcpt
+from pcpt_petsc.models.american import american
+
+
+def put(sigma=0.2, rate=0.05, exercise="american"):
+    return american(payoff="put", strike=100, expiry=1, rate=rate, sigma=sigma, exercise=exercise)
+
+
+def jumping(jump, terminal=lambda x: x[0], **changes):
+    fields = {"domain": pcpt.Box([-10], [40]), "horizon": 1.0, "volatility": 0.5} | changes
+    return pcpt.Problem(terminal=terminal, jumps=[jump], **fields)
+
+
+def test_a_point_just_outside_the_stopping_region_is_not_taken_for_stopped():
+    """QuantLib's QdFpAmericanEngine gives the value."""
+    assert pcpt.solve(put(), tol=1e-5, at=81).value(81) == pytest.approx(19.000298, abs=1e-5)
+
+
+def test_derivatives_beside_the_stopping_region_draw_a_warning():
+    with pytest.warns(pcpt.PcptWarning, match="edge of the stopping region"):
+        pcpt.sensitivities(put, {"sigma": 0.2}, tol=1e-2, at=81)
+
+
+def test_a_step_belongs_between_the_states_of_a_count():
+    def at_least(level):
+        count = pcpt.Poisson(2.0, lambda x: x + 1)
+        problem = jumping(count, lambda x: 1.0 * (x[0] >= level), volatility=0.0)
+        return pcpt.solve(problem, tol=1e-2, at=0).value(0)
+
+    assert at_least(2.5) == pytest.approx(stats.poisson(2).sf(2), abs=1e-2)
+    with pytest.raises(pcpt.ToleranceError, match=r"step at x = \(3\)"):
+        at_least(3)
+
+
+def test_the_average_of_a_queue_is_not_mixed_over_lattices():
+    queue = pcpt.Problem(
+        domain=pcpt.Box([0], [40]),
+        horizon="average",
+        reward=lambda x: x[0],
+        jumps=[
+            pcpt.Poisson(1.0, lambda x: np.minimum(x + 1, 40)),
+            pcpt.Poisson(lambda x: 2.0 * (x[0] > 0.5), lambda x: np.maximum(x - 1, 0)),
+        ],
+    )
+    with pytest.raises(pcpt.ToleranceError, match="lattice"):
+        pcpt.solve(queue, tol=1e-2)
+    assert pcpt.solve(queue, cells=40).average == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("to", "marks", "right", "cause"),
+    [
+        (lambda x, z: x + z, stats.pareto(1.2), 6.0, "far tail"),
+        (lambda x, z: x + z * (z > 2), stats.expon(), 3 * math.exp(-2), "a step in"),
+    ],
+)
+def test_what_the_rule_of_marks_misses_counts_as_error(to, marks, right, cause):
+    with pytest.raises(pcpt.ToleranceError, match=cause) as refusal:
+        pcpt.solve(jumping(pcpt.Poisson(1.0, to, marks)), tol=1e-5, at=0, budget=2)
+    solution = refusal.value.solution
+    assert abs(solution.value(0) - right) < solution.error < 30 * abs(solution.value(0) - right)
+
+
+@pytest.mark.parametrize(
+    ("pays", "right"),
+    [(lambda y: 1.0 * (y > 0), -stats.norm.pdf(0.4) / 0.5), (np.abs, 1 - 2 * stats.norm.cdf(0.4))],
+)
+def test_a_strike_that_is_large_beside_the_spread_is_moved_by_little(pays, right):
+    def build(strike):
+        box = pcpt.Box([9990], [10010])
+        return pcpt.Problem(
+            domain=box, horizon=1, volatility=0.5, terminal=lambda x: pays(x[0] - strike)
+        )
+
+    found = pcpt.sensitivities(build, {"strike": 1e4}, tol=1e-4, at=10000.2)
+    assert abs(found["strike"] - right) < found.errors["strike"] < 2e-3
+
+
+def test_a_parameter_that_is_zero_but_for_rounding_counts_as_zero():
+    def rho(rate):
+        return pcpt.sensitivities(
+            lambda rate: put(rate=rate, exercise="european"), {"rate": rate}, tol=1e-3, at=100
+        )["rate"]
+
+    assert rho(0.1 + 0.2 - 0.3) == pytest.approx(-100 * stats.norm.cdf(0.1), abs=1e-2)
+    with pytest.raises(pcpt.ProblemError, match="lost in rounding"):
+        rho(1e-11)
+
+
+def test_a_step_in_the_marks_that_a_parameter_moves_is_refused():
+    def build(least):
+        return jumping(pcpt.Poisson(1.0, lambda x, z: x + z * (z > least), stats.expon()))
+
+    with pytest.raises(pcpt.ProblemError, match="moves a jump of the `to`"):
+        pcpt.sensitivities(build, {"least": 2.0}, tol=1e-2, at=0)
