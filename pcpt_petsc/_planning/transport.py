@@ -16,9 +16,11 @@ from .._problem.domain import Box, wrapped
 from .features.sources import Role, Source, sources
 from .probing import Probe, evenly_chosen
 
-_MOST_STRIDES, _SAMPLES, _MOST_LEVELS = 400, 8192, 24
-# What a level lacks may be this many times its change from one with twice the smear.
-_UNSEEN = 5.0
+_MOST_STRIDES, _SAMPLES, _LINES, _MOST_LEVELS = 400, 4096, 16, 24
+# What a level lacks, over its change from one with twice the smear, is 1/3 on smooth data. It is 1
+# at a kink and 3 at a jump until the smear is down to the noise. With no noise a kink stays as it
+# is, and the levels converge steadily, if slowly.
+_UNSEEN, _UNSEEN_WITHOUT_NOISE = 0.7, 2.0
 # Of the variance that a level adds: none, its own, and that of twice the smear.
 _SHARES = np.array([0.0, 1.0, 4.0])
 # From a level to the variances that it adds along a path; and to the logarithm of the factor by
@@ -30,8 +32,8 @@ Damping = Callable[[int, "Path"], float]
 @dataclass(frozen=True)
 class Path:
     """Where the drift that no control avoids takes a point in `time`. It passes `places`, going
-    `strides` on each axis, and gathers the `variances` of the noise. Its direction `turns` by about
-    that many radians in all."""
+    `strides` on each axis, and ends with the `variances` of the noise. Its direction `turns` by
+    about that many radians in all."""
 
     places: Floats
     strides: Floats
@@ -106,8 +108,20 @@ class Transport:
         if not sizes:
             return None
         passed, rest = np.hstack(places), time / sum(sizes)  # a long orbit goes on as it began
-        variances = rest * self._noise(passed) @ sizes
+        variances = rest * self._spread(passed, sizes, 1e-6 * extents)
         return Path(passed, rest * np.hstack(strides), variances, rest * turns, time)
+
+    def _spread(self, passed: Floats, sizes: list[float], nudges: Floats) -> Floats:
+        """The variances at the end. The drift squeezes the noise, and turns it onto other axes."""
+        unit, drifts = np.eye(len(passed)), self._drift(passed)
+        slopes = [(self._drift(passed + n[:, None]) - drifts) / n.sum() for n in unit * nudges]
+        total = 0 * unit
+        for size, slope, noise in zip(
+            sizes, np.transpose(slopes), self._noise(passed).T, strict=True
+        ):
+            half = np.linalg.pinv(unit - size / 4 * slope) @ (unit + size / 4 * slope)
+            total = half @ (half @ total @ half.T + size * np.diag(noise)) @ half.T
+        return np.diag(total)
 
     def first_seeing(self, smearing: Smearing, damping: Damping, tol: float) -> int:
         first = 0
@@ -123,9 +137,10 @@ class Transport:
 
     def _hides(self, source: Source, path: Path, axis: int, added: float, tol: float) -> bool:
         own = path.variances[axis]
+        most = _UNSEEN if added < 1e3 * own else _UNSEEN_WITHOUT_NOISE
         for true, seen, coarser in self._smoothed(source, path, axis, own + added * _SHARES):
             lacks, change = np.abs(true - seen).max(), np.abs(seen - coarser).max()
-            if lacks > _UNSEEN * change + tol / 4:
+            if lacks > most * change + tol / 4:
                 return True
         return False
 
@@ -143,7 +158,7 @@ class Transport:
         x[axis] = x[axis] + offsets if wraps else np.clip(x[axis] + offsets, *ends)
         waves = 2 * np.pi * np.fft.rfftfreq(_SAMPLES, 2 * reach / _SAMPLES)
         near = slice(None) if is_lap else np.abs(offsets) < reach / 4
-        for values in source(wrapped(domain, x), path.time):
+        for values in self._across(source, path, axis, x):
             if source.role is Role.REWARD:  # what it adds up to on the way
                 values = (values - values.mean()).cumsum() * 2 * reach / _SAMPLES
                 values *= path.time / path.travel[axis]
@@ -151,3 +166,13 @@ class Transport:
                 values = values - (values[-1] - values[0]) * offsets / (2 * reach)
             spectrum = np.fft.rfft(values)
             yield [np.fft.irfft(spectrum * np.exp(-v * waves**2 / 2))[near] for v in variances]
+
+    def _across(self, source: Source, path: Path, axis: int, line: Floats) -> Floats:
+        """The payment on a line, averaged over the noise of the other axes."""
+        domain, spreads = self._probe.problem.domain, np.sqrt(path.variances)
+        spreads[axis] = 0.0
+        shares = (np.outer(2 * np.arange(len(line)) + 1, np.arange(_LINES)) % _LINES + 0.5) / _LINES
+        shifts = (spreads[:, None] * 3.5 * (shares - 0.5))[:, : _LINES if spreads.any() else 1]
+        lines = (wrapped(domain, line + shift[:, None]) for shift in shifts.T)
+        inside = (np.clip(x.T, domain.lower, domain.upper).T for x in lines)
+        return np.mean([source(x, path.time) for x in inside], axis=0)

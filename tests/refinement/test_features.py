@@ -205,3 +205,17 @@ def test_an_orbit_that_long_steps_damp_is_not_taken_for_rest():
     )
     with pytest.raises(pcpt.ToleranceError, match="drift carries"):
         pcpt.solve(spring, tol=2e-2, at=(1, 0), method="adi", budget=5)
+
+
+def test_a_jump_that_the_drift_brings_to_the_point_is_resolved_down_to_the_noise():
+    """On coarse levels the value is about 1/2, whatever the cells."""
+    rate = pcpt.Problem(
+        domain=pcpt.Box([-0.1], [0.3]),
+        horizon=1.0,
+        volatility=0.003,
+        drift=lambda x: 0.03 - x[0],
+        terminal=lambda x: 1.0 * (x[0] > 0.071),
+    )
+    mean, deviation = 0.03 + 0.111 / math.e, 0.003 * math.sqrt((1 - math.exp(-2)) / 2)
+    right = math.erfc((0.071 - mean) / deviation / math.sqrt(2)) / 2
+    assert pcpt.solve(rate, tol=1e-2, at=0.141).value(0.141) == pytest.approx(right, abs=1e-2)

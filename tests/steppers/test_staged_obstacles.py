@@ -5,6 +5,7 @@ import pytest
 from studies.honesty import early_exercise
 
 import pcpt_petsc as pcpt
+from pcpt_petsc.models.heston import heston
 
 BDF2 = {"method": "direct", "stepping": "bdf2"}
 RK = {"method": "explicit", "stepping": "rk"}
@@ -109,3 +110,19 @@ def test_adi_warns_of_a_controlled_covariance():
     )
     with pytest.warns(pcpt.PcptWarning, match="acts on the covariance"):
         pcpt.solve(problem, cells=8, steps=2, method="adi")
+
+
+def test_adi_does_not_hold_a_node_that_is_far_above_the_obstacle():
+    """Short waves can make the explicit step fall below it there."""
+    market = {"rate": 0.01, "kappa": 2.895, "theta": 0.031, "xi": 0.884, "rho": -0.874}
+    put = heston(
+        payoff="put",
+        strike=103.684,
+        expiry=1466 / 360,
+        exercise="american",
+        spot=100,
+        variance=0.075,
+        **market,
+    )
+    levels = pcpt.solve(put, tol=2e-3, at=(100, 0.075), method="adi").refinement
+    assert len(levels) == 6 and (np.diff([level.value for level in levels]) > 0).all()

@@ -114,7 +114,8 @@ class AlternatingDirections(StagedStepper):
             gains.stage(second, size, [(1.0, gains.put(earlier, start))], {}, choices)
             change[:] = shortfall = np.minimum(sign * (gains.get(second) - payoff), 0.0)
             gap, rounding = sign * (values - payoff), -_ROUNDING * np.abs(payoff)
-            on_a_ridge = solves.dips(0.6)  # it has no sides, and holds for as long as it presses
+            # A ridge has no sides: once reached, it holds for as long as the value presses on it.
+            on_a_ridge = solves.dips(0.6) & (gap + np.minimum(sign * implicit, 0.0) <= 0)
             touches = (gap + sign * implicit <= share * shortfall) | on_a_ridge
             touches &= (shortfall < rounding) & (gap + sign * explicit < rounding)
             np.copyto(paid, payoff, where=touches)
