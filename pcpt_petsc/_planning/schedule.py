@@ -19,6 +19,7 @@ from .._problem.domain import Box
 from .._problem.problem import Problem
 from .._solution.report import Statistics
 from . import costs
+from .characteristics import Path
 from .features.sources import Role
 from .fitting import fitted_box, narrowest, time_marks, usual_cell
 from .meshing import cell_counts
@@ -28,7 +29,6 @@ from .request import Request
 from .spacing import graded_box
 from .survey import Survey
 from .timeline import Timeline
-from .transport import Path
 
 # The base level's cells to one spread of the process, by dimension.
 _FINENESS = {1: 6.0, 2: 2.0, 3: 1.0, 4: 0.75}
@@ -91,7 +91,7 @@ class Schedule:
         self.first_seeing = 0
         while not self.is_fitted and self._cell(self.first_seeing) > narrowest(survey.in_space)[0]:
             self.first_seeing += 1
-        carried = survey.transport.first_seeing(self._smearing, self._damping, 50 * request.slack)
+        carried = survey.advection.first_seeing(self._smearing, self._damping, 50 * request.slack)
         self.is_smeared = carried > self.first_seeing
         self.first_seeing = max(self.first_seeing, carried)
 
@@ -172,16 +172,16 @@ class Schedule:
 
     def _smearing(self, level: int, path: Path) -> Floats:
         """About the variance that a level's cells and steps add to what the drift carries."""
-        box, travel = self.problem.domain, path.travel
-        assert isinstance(box, Box)
-        grid, steps = Grid.on(box, self.cells(level)), self.steps(level)
+        grid, travel, steps = self._first_mesh, path.travel, self.steps(level)
+        assert isinstance(grid, Grid)
+        shrunk = self.multiple(0) / self.multiple(level)
+        upwinded, squares, cubes = (path.over_cells(grid, k) * shrunk**k for k in (1, 2, 3))
         a_step = travel * self.problem.horizon / (path.time * steps)
         a_step *= self.method.keyword != "explicit"  # whose steps are cut to cross a cell at most
-        upwinded = path.over_cells(grid, 1)
         if self.base.upwinding != "limited" or self.method.order == 1:
             return upwinded + travel * a_step
-        left = np.maximum(upwinded - path.over_cells(grid, 2) / (a_step + 1e-300), 0)
-        return left * (self.method is ADI) + np.sqrt(path.over_cells(grid, 3) + travel * a_step**3)
+        left = np.maximum(upwinded - squares / (a_step + 1e-300), 0)
+        return left * (self.method is ADI) + np.sqrt(cubes + travel * a_step**3)
 
     def _damping(self, level: int, path: Path) -> float:
         angle = path.turns * self.problem.horizon / (path.time * self.steps(level))

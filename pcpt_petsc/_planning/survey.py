@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from .._arrays import Floats
 from .._problem.problem import Problem
+from .advection import Advection
 from .features.in_space import space_features
 from .features.in_time import TimeFeatures, time_features
 from .probing import Probe
 from .spacing import neighbourhood
-from .transport import Transport
 
 
 class Survey:
@@ -24,4 +24,4 @@ class Survey:
         if self.in_time.breaks:
             problem = replace(problem, breaks=sorted({*problem.breaks, *self.in_time.breaks}))
         self.problem, self.in_space = problem, space_features(probe, near, problem.breaks)
-        self.transport = Transport(probe, points)
+        self.advection = Advection(probe, points)

@@ -111,7 +111,7 @@ def _attempt(
     """A scheme that is not monotone gives way to one that is, if the two disagree."""
     levels = likely_cheapest(controls.choose(doubt))
     schedule = levels.schedule
-    _require_transport_in_reach(levels)
+    _require_advection_in_reach(levels)
     levels.look_ahead(range(schedule.fewest_levels))
     method, limited = schedule.method, schedule.base.upwinding == "limited"
     stepped = not (method.monotone or request.stepping)
@@ -206,7 +206,7 @@ def _require_features_in_reach(levels: Levels, request: Request, asked: str) -> 
     )
 
 
-def _require_transport_in_reach(levels: Levels) -> None:
+def _require_advection_in_reach(levels: Levels) -> None:
     schedule = levels.schedule
     needed = schedule.seconds(schedule.first_seeing + 1) if schedule.is_smeared else 0.0
     if needed > levels.job.budget.seconds:

@@ -219,3 +219,11 @@ def test_a_jump_that_the_drift_brings_to_the_point_is_resolved_down_to_the_noise
     mean, deviation = 0.03 + 0.111 / math.e, 0.003 * math.sqrt((1 - math.exp(-2)) / 2)
     right = math.erfc((0.071 - mean) / deviation / math.sqrt(2)) / 2
     assert pcpt.solve(rate, tol=1e-2, at=0.141).value(0.141) == pytest.approx(right, abs=1e-2)
+
+
+def test_a_point_that_the_drift_takes_exactly_onto_a_jump_is_refused_at_once():
+    edge = pcpt.Problem(
+        domain=pcpt.Box([-1], [3]), horizon=1.0, drift=1.0, terminal=lambda x: 1.0 * (x[0] > 1)
+    )
+    with pytest.raises(pcpt.ToleranceError, match="drift carries"):
+        pcpt.solve(edge, tol=1e-2, at=0)

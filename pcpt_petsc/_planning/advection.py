@@ -6,17 +6,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from .._arrays import Floats
-from .._mesh.grid import Grid
 from .._problem.domain import Box, wrapped
+from .characteristics import Path, traced
 from .features.sources import Role, Source, sources
 from .probing import Probe, evenly_chosen
 
-_MOST_STRIDES, _SAMPLES, _LINES, _MOST_LEVELS = 400, 4096, 16, 24
+_SAMPLES, _LINES, _MOST_LEVELS = 4096, 16, 24
 # What a level lacks, over its change from one with twice the smear, is 1/3 on smooth data. It is 1
 # at a kink and 3 at a jump until the smear is down to the noise. With no noise a kink stays as it
 # is, and the levels converge steadily, if slowly.
@@ -25,36 +24,11 @@ _UNSEEN, _UNSEEN_WITHOUT_NOISE = 0.7, 2.0
 _SHARES = np.array([0.0, 1.0, 4.0])
 # From a level to the variances that it adds along a path; and to the logarithm of the factor by
 # which its steps shrink the path's orbit.
-Smearing = Callable[[int, "Path"], Floats]
-Damping = Callable[[int, "Path"], float]
+Smearing = Callable[[int, Path], Floats]
+Damping = Callable[[int, Path], float]
 
 
-@dataclass(frozen=True)
-class Path:
-    """Where the drift that no control avoids takes a point in `time`. It passes `places`, going
-    `strides` on each axis, and ends with the `variances` of the noise. Its direction `turns` by
-    about that many radians in all."""
-
-    places: Floats
-    strides: Floats
-    variances: Floats
-    turns: float
-    time: float
-
-    @property
-    def travel(self) -> Floats:
-        return self.strides.sum(axis=1)
-
-    def over_cells(self, grid: Grid, power: int) -> Floats:
-        """The integral along each axis of the cells' length to this power."""
-        cells = [
-            np.diff(nodes)[np.searchsorted(nodes[1:-1], x)]
-            for nodes, x in zip(grid.axes, self.places, strict=True)
-        ]
-        return (self.strides * np.array(cells) ** power).sum(axis=1)
-
-
-class Transport:
+class Advection:
     """The payments that the drift brings to the points."""
 
     def __init__(self, probe: Probe, points: Floats) -> None:
@@ -68,60 +42,9 @@ class Transport:
             for source in evenly_chosen(paid, 4):
                 time = problem.horizon if source.time is None else source.time
                 if time not in paths:
-                    paths[time] = self._traced(start[:, None], time)
+                    paths[time] = traced(probe, start[:, None], time)
                 if path := paths[time]:
                     self._carried.append((source, path))
-
-    def _drift(self, x: Floats) -> Floats:
-        drifts = self._probe.drifts(wrapped(self._probe.problem.domain, x))
-        return np.clip(0.0, drifts.min(axis=0), drifts.max(axis=0))
-
-    def _noise(self, x: Floats) -> Floats:
-        return np.einsum("kiin->kin", self._probe.covariances(x)).min(axis=0)
-
-    def _traced(self, x: Floats, time: float) -> Path | None:
-        """By Heun's steps. None if the noise takes the process as far, or if it leaves."""
-        domain, drift = self._probe.problem.domain, self._drift(x)
-        if not (drift**2 * time > 4 * self._noise(x)).any():
-            return None
-        extents = np.subtract(domain.upper, domain.lower)[:, None]
-        speed, turns = np.abs(drift / extents).max(), 0.0
-        places, strides, sizes, size = [], [], list[float](), time / 8
-        for _ in range(_MOST_STRIDES):
-            size = min(size, time - sum(sizes))
-            inside = domain.contains(ahead := wrapped(domain, x + size * drift))[0]
-            later = self._drift(ahead) if inside else drift
-            turn = np.abs((later - drift) / extents).max() / speed
-            if turn > 0.3 or (not inside and size * speed > 0.02):
-                size /= 2
-                continue
-            stride = size * (drift + later) / 2
-            x, size = wrapped(domain, x + stride), 1.5 * (taken := size)
-            if not domain.contains(x)[0]:
-                return None
-            places.append(x)
-            strides.append(np.abs(stride))
-            sizes.append(taken)
-            drift, turns = self._drift(x), turns + turn
-            if sum(sizes) > time * (1 - 1e-9):
-                break
-        if not sizes:
-            return None
-        passed, rest = np.hstack(places), time / sum(sizes)  # a long orbit goes on as it began
-        variances = rest * self._spread(passed, sizes, 1e-6 * extents)
-        return Path(passed, rest * np.hstack(strides), variances, rest * turns, time)
-
-    def _spread(self, passed: Floats, sizes: list[float], nudges: Floats) -> Floats:
-        """The variances at the end. The drift squeezes the noise, and turns it onto other axes."""
-        unit, drifts = np.eye(len(passed)), self._drift(passed)
-        slopes = [(self._drift(passed + n[:, None]) - drifts) / n.sum() for n in unit * nudges]
-        total = 0 * unit
-        for size, slope, noise in zip(
-            sizes, np.transpose(slopes), self._noise(passed).T, strict=True
-        ):
-            half = np.linalg.pinv(unit - size / 4 * slope) @ (unit + size / 4 * slope)
-            total = half @ (half @ total @ half.T + size * np.diag(noise)) @ half.T
-        return np.diag(total)
 
     def first_seeing(self, smearing: Smearing, damping: Damping, tol: float) -> int:
         first = 0
