@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..rows import Part, Side, joined_parts
 from .arms import Arms, reaches_a_cut
 from .axial import AxisDifference
 from .compact import cross_parts
-from .decomposition import Decomposer
+from .decomposition import Decomposer, decompose
 from .drift import share_drift
 from .oblique import ObliqueDifference
 from .periodic import Unrolled
@@ -78,7 +79,9 @@ class _Block:
         compact: bool,
     ) -> None:
         self._grid, self._rows = grid, rows
-        self._indices, self._decompose, self._compact = indices, Decomposer(cells), compact
+        self._indices, self._compact = indices, compact
+        once = functools.partial(decompose, cells=cells)
+        self._decompose = Decomposer(cells) if grid.size <= 8 * _BLOCK else once  # for memory
         self._axes = [
             AxisDifference(grid, a, rows, indices, least_upwinding) for a in range(grid.dimension)
         ]
