@@ -19,7 +19,7 @@ from .._problem.controls import is_finite_set
 from .._solution.report import Level
 from .._solution.solution import Solution
 from .bounds import implied_bounds, within_bounds
-from .extrapolation import Estimate, combined, distance, extrapolate
+from .extrapolation import Estimate, at_about_first_order, combined, distance, extrapolate
 from .free_boundary import edge_doubts
 from .levels import Levels
 from .retracing import retraceable
@@ -138,6 +138,8 @@ class Convergence:
             rest = distance(values[-1], values[-3]) / (ratio - 1)
             rest -= distance(estimate.values, values[-1])
             estimate = replace(estimate, error=max(estimate.error, rest))
+            steady = at_about_first_order(multiples, values) or estimate
+            estimate = min(estimate, steady, key=lambda each: each.error or 0.0)
         if known and estimate.error is not None:  # the last of those orders sets in late
             removed = distance(cleaned[-1], _without(known[:-1], values, _linear)[-1])
             estimate = replace(estimate, error=max(estimate.error, removed / 2))

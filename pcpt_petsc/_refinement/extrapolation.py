@@ -54,14 +54,33 @@ def extrapolate(
     return estimate
 
 
+def at_about_first_order(multiples: Sequence[int], levels: Sequence[Floats]) -> Estimate | None:
+    """Where single changes are erratic, as at a curved wall, from two series of doublings that both
+    shrink. The last change once more is right at order 1, and within itself from order 0.6 up."""
+    if not _are_two_series(multiples):
+        return None
+    values = np.array(levels[-6:])
+    changes = values[2:] - values[:-2]
+    measured = [_order(np.array([4.0, 2.0, 1.0]), changes[k::2]) for k in (0, 1)]
+    if min(measured) < 0.6:
+        return None
+    earlier, last = values[-2:] + changes[-2:]
+    sizes = np.abs(changes[-2:]).max(axis=1) * [0.8, 1.0]
+    error = max(sizes.max(), 1.5 * distance(earlier, last))
+    return Estimate(last, 1.0, measured[-1], float(error), back=2)
+
+
+def _are_two_series(multiples: Sequence[int]) -> bool:
+    pairs = zip(multiples[-6:], multiples[-4:], strict=False)
+    return len(multiples) >= 6 and all(b == 2 * a for a, b in pairs)
+
+
 def _from_doublings(
     multiples: Sequence[int], levels: Sequence[Floats], order: float
 ) -> Estimate | None:
     """Where levels are less than a doubling apart, a little noise hides their order. Levels two
     apart show it, in two series that share no solve."""
-    if len(levels) < 6 or any(
-        b != 2 * a for a, b in zip(multiples[-6:], multiples[-4:], strict=False)
-    ):
+    if not _are_two_series(multiples):
         return None
     values, sizes = np.array(levels[-6:]), np.array([4.0, 2.0, 1.0])
     changes = values[2:] - values[:-2]
