@@ -79,9 +79,12 @@ def solve(
         cells: Cells on each axis of a Box: one number, or one an axis.
         steps: Time steps.
         controls: Intervals into which an Interval, or each side of a ControlBox, is cut.
-        method: "pcpt" (the default at a given size) or "direct", for policy iteration.
-        stepping: "euler", or with "direct" also "bdf2": second order, and not monotone.
-        grading: Steps end at horizon·(1 − (k/steps)^grading). Default: 2 for "bdf2", else 1.
+        method: "pcpt" (the default at a given size), "direct" for policy iteration, "explicit" or
+            "adi".
+        stepping: "euler"; or, second order and not monotone, "bdf2" with "direct" and "rk" with
+            "explicit".
+        grading: Steps end at horizon·(1 − (k/steps)^grading). Default: 2 for "bdf2", "rk", and
+            "adi" with an obstacle; else 1.
         smooth: Average the terminal data around each node of a grid. Default: only with `tol`.
         upwinding: Where central drift is not monotone, go "full"y one-sided (the default in 1D
             at a given size) or add the "least" diffusion. "limited" takes that back where the

@@ -30,6 +30,7 @@ class Boundary:
         flows = (event for event in nodes.problem.events if isinstance(event, CashFlow))
         self._flows = sorted(flows, key=lambda flow: -flow.time)
         self._far_gradients: dict[Any, dict[int, Any]] = {}
+        self._keeps_sums = False
         # A stationary problem's far gradients, a (d, size) array a regime; see growth.py.
         self.growth: list[Floats] = []
         self._nearest: dict[bytes, Ints] = {}
@@ -102,13 +103,16 @@ class Boundary:
         sums = self._far_gradients.setdefault(key, {})
         done = count if count in sums else max((k for k in sums if k < count), default=-1)
         gradient = sums.get(done, 0.0)
-        if len(sums) == 1 and done >= 0:  # a march needs only the last; the forward pass needs all
+        # A march needs only the last sum. The forward pass asks in calendar order, and needs all.
+        self._keeps_sums |= count not in sums and count < max(sums, default=0)
+        if not self._keeps_sums:
             sums.clear()
         for k in range(done, count):
             flow = self._flows[k] if k >= 0 else None
             function, date = (function_of(flow), flow.time) if flow else (terminal, problem.horizon)
             shape = functools.partial(function.full, q=q, t=date)
             gradient = gradient + far_gradient(shape, points, problem.domain)
-            sums[k + 1] = gradient
+            if self._keeps_sums:
+                sums[k + 1] = gradient
         sums[count] = gradient
         return gradient

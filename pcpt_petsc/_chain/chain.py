@@ -23,8 +23,8 @@ from .._problem.obstacles import bounds_at
 from .._problem.policies import Pointwise
 from .._problem.problem import Problem
 from .._stencils.grids.drift import solve_semidefinite
+from .._stencils.grids.offsets import GridStep, weights_by_step
 from .._stencils.grids.sharpening import reductions
-from .._stencils.grids.steps import GridStep, weights_by_step
 from .._stencils.grids.weno import limited_bends
 from .._stencils.leaps import Leap
 from .._stencils.matrix import check_monotone, generator

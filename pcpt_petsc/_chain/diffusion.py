@@ -13,14 +13,14 @@ from .._linalg.trials import along_axes
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
-from .._stencils.differences import bend
+from .._stencils.derivatives import bend
 from .._stencils.rows import Part
 from .._stencils.stencil import Stencil, stencil_on
 from .._stencils.unstructured.interpolation import nodal_derivatives
 from .boundary import Boundary
 from .edges import Edges
 from .nodes import Nodes
-from .sides import Sides
+from .side_kinds import SideKinds
 from .term import Gain, Term, by_control
 
 
@@ -28,7 +28,7 @@ class Diffusion(Term):
     def __init__(self, nodes: Nodes, boundary: Boundary) -> None:
         super().__init__(nodes, boundary)
         self.rows_from = [nodes.data.diffusion, nodes.data.drift]
-        self._sides = Sides(nodes)
+        self._sides = SideKinds(nodes)
         self._edges = Edges(nodes, nodes.cutout) if nodes.cutout else None
 
     @cached_property

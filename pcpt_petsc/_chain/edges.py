@@ -13,7 +13,7 @@ from .._arrays import Floats, Ints
 from .._planning.probing import Probe, spread_points
 from .._problem.problem import Problem
 from .._stencils.grids.cutout import Crossings, Cutout
-from .._stencils.grids.steps import links_by_step
+from .._stencils.grids.offsets import links_by_step
 from .._stencils.matrix import entry_rows
 from .._stencils.rows import Flux, Links, Part, joined_links
 from .nodes import Nodes

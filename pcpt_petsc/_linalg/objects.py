@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from .._arrays import Floats, Ints
 from .engine import uses_petsc
-from .options import log_event
+from .log import log_event
 from .ranks import Ranks
 from .runtime import petsc
 

@@ -1,10 +1,9 @@
-"""PETSc options for the solvers, whose prefix is pcpt_, and named stages for -log_view."""
+"""PETSc options for the solvers, whose prefix is pcpt_."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
-import functools
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -103,25 +102,3 @@ def _was_read(name: str) -> bool:
     used = ctypes.c_int()  # older petsc4py does not wrap this call
     ctypes.CDLL(petsc().__file__).PetscOptionsUsed(None, name.encode(), ctypes.byref(used))
     return bool(used.value)
-
-
-class _Unlogged:
-    """A stage or an event where there is no log."""
-
-    def _ignore(self) -> None:
-        pass
-
-    push = pop = begin = end = _ignore
-
-
-def log_stage(name: str) -> Any:
-    return _logged("Stage", f"pcpt {name}") if uses_petsc() else _Unlogged()
-
-
-def log_event(name: str) -> Any:
-    return _logged("Event", name) if uses_petsc() else _Unlogged()
-
-
-@functools.cache
-def _logged(kind: str, name: str) -> Any:
-    return getattr(petsc().Log, kind)(name)

@@ -30,8 +30,6 @@ class NotSolved(Exception):
 class Factors:
     """LAPACK's for interleaved tridiagonal systems, and otherwise SuperLU's."""
 
-    iterative = False
-
     def __init__(self, rows: sp.csr_matrix, rhs: Floats, solution: Floats, banded: bool) -> None:
         self._rows, self._rhs, self._solution = rows, rhs, solution
         self._solve: Callable[[Floats], Floats] | None = None
@@ -74,8 +72,6 @@ class Factors:
 class Krylov:
     """BiCGStab. SciPy's incomplete factors are dear, so they are made only once the diagonal has
     failed as a preconditioner, and complete ones only once they have."""
-
-    iterative = True
 
     def __init__(
         self, rows: sp.csr_matrix, rhs: Floats, solution: Floats, tolerance: float

@@ -10,8 +10,8 @@ from .._arrays import Floats
 from .._stencils.grids.interpolation import Windows, pchip
 from .._stencils.sampling import on_lattice, transfer_weights
 from .._stencils.stencil import AnyMesh
+from .log import log_event
 from .objects import Gather, Product
-from .options import log_event
 from .team import Team
 
 

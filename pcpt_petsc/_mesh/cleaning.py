@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._errors import ProblemError
+from .._errors import ProblemError, format_point
 from .topology import (
     components,
     distinct_simplices,
@@ -43,10 +43,6 @@ def canonical(
     return nodes, cells, sides, {k: distinct_simplices(v) for k, v in inner.items() if len(v)}
 
 
-def describe(point: Floats) -> str:
-    return "(" + ", ".join(f"{coordinate:.6g}" for coordinate in point) + ")"
-
-
 def coincident(nodes: Floats, used: Ints) -> Ints:
     """For each node, the one that stands for all at its place: a used one if there is any."""
     from scipy.spatial import cKDTree
@@ -78,7 +74,7 @@ def _checked(nodes: Any, cells: Any, boundaries: Any) -> tuple[Floats, Ints, dic
         raise ProblemError("The mesh is empty. Give it at least one triangle or tetrahedron.")
     used = nodes[np.unique(cells)]
     if not np.isfinite(used).all():
-        point = describe(used[~np.isfinite(used).all(axis=1)][0])
+        point = format_point(used[~np.isfinite(used).all(axis=1)][0])
         raise ProblemError(f"The mesh has a node at {point}. Coordinates must be finite.")
     dimension = cells.shape[1] - 1
     extent = np.ptp(used, axis=0)
@@ -142,7 +138,8 @@ def _volumes(nodes: Floats, cells: Ints) -> Floats:
     if flat.any():
         raise ProblemError(
             f"The mesh has {flat.sum()} flat cell(s), of no area or volume; one has corners "
-            f"{', '.join(map(describe, corners[flat][0]))}. Remove them or mesh the domain again."
+            f"{', '.join(map(format_point, corners[flat][0]))}. Remove them or mesh the domain "
+            "again."
         )
     return volumes
 
@@ -167,8 +164,9 @@ def _sides(nodes: Floats, cells: Ints, groups: dict[str, Ints]) -> dict[str, Int
         rest = group[(members[name] < 0) & (group >= 0).all(axis=1)]
         if len(rest) and (stray := find_simplices(rest, facets) < 0).any():
             raise ProblemError(
-                f"The boundary {name!r} has a facet at {describe(nodes[rest[stray][0]].mean(0))} "
-                "that is no side of any cell. Mesh the boundary and the domain together."
+                f"The boundary {name!r} has a facet at "
+                f"{format_point(nodes[rest[stray][0]].mean(0))} that is no side of any cell. Mesh "
+                "the boundary and the domain together."
             )
     none = np.empty(0, dtype=np.intp)
     unnamed = np.setdiff1d(np.arange(len(outer)), np.concatenate([none, *members.values()]))
@@ -185,6 +183,6 @@ def _refuse_overlap(nodes: Floats, cells: Ints, facets: Ints, twins: Ints) -> No
     wrong = (twins >= 0) & ((parity == parity[twins]) | (twins[twins] != np.arange(len(twins))))
     if wrong.any():
         raise ProblemError(
-            f"Cells of the mesh overlap near {describe(nodes[facets[wrong][0]].mean(axis=0))}. "
+            f"Cells of the mesh overlap near {format_point(nodes[facets[wrong][0]].mean(axis=0))}. "
             "Mesh the domain again, with each region covered once."
         )

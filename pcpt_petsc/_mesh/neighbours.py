@@ -45,7 +45,7 @@ class Neighbours:
         geometry = self.geometry
         if geometry.convex or not table.size:
             return table
-        clearance = self._walls.lower_bound(geometry.nodes[numbers] / geometry.units)
+        clearance = self._boundary_balls.lower_bound(geometry.nodes[numbers] / geometry.units)
         lengths = np.linalg.norm(self.offsets(numbers, table) / geometry.units, axis=2)
         row, slot = np.nonzero((lengths >= clearance[:, None]) & (table != numbers[:, None]))
         hidden = ~sees(geometry, numbers[row], table[row, slot])
@@ -54,7 +54,7 @@ class Neighbours:
         return table
 
     @cached_property
-    def _walls(self) -> Balls:
+    def _boundary_balls(self) -> Balls:
         return Balls(self.geometry.nodes[self.geometry.outer[0]] / self.geometry.units)
 
     def _learn(self, numbers: Ints) -> None:

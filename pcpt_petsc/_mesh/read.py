@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._errors import ProblemError
-from .cleaning import UNNAMED, coincident, describe
+from .._errors import ProblemError, format_point
+from .cleaning import UNNAMED, coincident
 from .formats import load
 from .groups import facet_groups, marked_sides, node_groups
 from .simplices import Mesh, geometry_of
@@ -126,7 +126,7 @@ def _refuse_hanging_nodes(mesh: Mesh) -> None:
     beyond = centres + 1e-6 * (centres - mesh.nodes[mesh.cells[cell[which], corner[which]]])
     if (covered := mesh.locate(beyond.T)[2] == 0).any():
         raise ProblemError(
-            f"Cells touch or overlap near {describe(centres[covered][0])} without sharing their "
-            "nodes. Make the mesh conforming (in Gmsh, with BooleanFragments or Coherence), or "
-            "name both lips if this is a slit."
+            f"Cells touch or overlap near {format_point(centres[covered][0])} without sharing "
+            "their nodes. Make the mesh conforming (in Gmsh, with BooleanFragments or Coherence), "
+            "or name both lips if this is a slit."
         )

@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
-from .._errors import ProblemError
-from .cleaning import describe
+from .._errors import ProblemError, format_point
 from .subdivision import split_faces, without_collapsed
 from .topology import all_differ, find_simplices
 
@@ -99,9 +98,9 @@ class Solids:
                 self.nodes[apex[solid]] += _toward_kernel(self.nodes[own])
             if self._folds(own, np.zeros(len(own), dtype=np.intp), 1)[0]:
                 raise ProblemError(
-                    f"The {kind} at {describe(self._given[solids[solid]].mean(axis=0))} is flat, "
-                    "tangled or too twisted to be cut into tetrahedra. Check the order of its "
-                    "corners, or refine the mesh there."
+                    f"The {kind} at {format_point(self._given[solids[solid]].mean(axis=0))} is "
+                    "flat, tangled or too twisted to be cut into tetrahedra. Check the order of "
+                    "its corners, or refine the mesh there."
                 )
         return tetrahedra, np.array(quadrilaterals)[plain]
 

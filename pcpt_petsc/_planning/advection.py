@@ -24,7 +24,7 @@ _UNSEEN, _UNSEEN_WITHOUT_NOISE = 0.7, 2.0
 _SHARES = np.array([0.0, 1.0, 4.0])
 # From a level to the variances that it adds along a path; and to the logarithm of the factor by
 # which its steps shrink the path's orbit.
-Smearing = Callable[[int, Path], Floats]
+AddedVariances = Callable[[int, Path], Floats]
 Damping = Callable[[int, Path], float]
 
 
@@ -46,14 +46,14 @@ class Advection:
                 if path := paths[time]:
                     self._carried.append((source, path))
 
-    def first_seeing(self, smearing: Smearing, damping: Damping, tol: float) -> int:
+    def first_seeing(self, added_variances: AddedVariances, damping: Damping, tol: float) -> int:
         first = 0
         for source, path in self._carried:
             while first < _MOST_LEVELS and damping(first, path) > 2:
                 first += 1
-            for axis in np.flatnonzero(smearing(first, path) > path.variances).tolist():
+            for axis in np.flatnonzero(added_variances(first, path) > path.variances).tolist():
                 while first < _MOST_LEVELS and self._hides(
-                    source, path, axis, smearing(first, path)[axis], tol
+                    source, path, axis, added_variances(first, path)[axis], tol
                 ):
                     first += 1
         return first

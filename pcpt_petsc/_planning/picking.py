@@ -62,7 +62,7 @@ def _usual_seconds(schedule: Schedule) -> float:
     elif problem.domain.dimension == 1 and schedule.base.upwinding == "limited":
         late += 2 * (not method.is_staged)  # Koren's limiter smears more than WENO
     usual = _USUAL_LEVEL.get(problem.domain.dimension, 2) + late
-    return schedule.seconds(max(usual, (schedule.first_seeing + 2) * schedule.is_smeared))
+    return schedule.seconds(max(usual, (schedule.first_seeing + 2) * schedule.is_diffused))
 
 
 def _candidates(survey: Survey, probe: Probe, request: Request, drifts: bool) -> Iterator[Schedule]:

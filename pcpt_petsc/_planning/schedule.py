@@ -51,7 +51,7 @@ class Schedule:
     error of `erratic_order` has a constant that changes from level to level.
 
     Levels before `first_seeing` have cells too long for a feature that the mesh cannot follow,
-    or smear flat what the drift carries, if `is_smeared`.
+    or smear flat what the drift carries, if `is_diffused`.
     """
 
     def __init__(
@@ -91,8 +91,10 @@ class Schedule:
         self.first_seeing = 0
         while not self.is_fitted and self._cell(self.first_seeing) > narrowest(survey.in_space)[0]:
             self.first_seeing += 1
-        carried = survey.advection.first_seeing(self._smearing, self._damping, 50 * request.slack)
-        self.is_smeared = carried > self.first_seeing
+        carried = survey.advection.first_seeing(
+            self._added_variances, self._damping, 50 * request.slack
+        )
+        self.is_diffused = carried > self.first_seeing
         self.first_seeing = max(self.first_seeing, carried)
 
     def _choose_grid(self, box: Box, draws: bool) -> None:
@@ -170,7 +172,7 @@ class Schedule:
         self.base = replace(self.base, marks=tuple(marks.tolist()))
         self._base_steps = Timeline(problem, replace(self.base, steps=self._steps)).count
 
-    def _smearing(self, level: int, path: Path) -> Floats:
+    def _added_variances(self, level: int, path: Path) -> Floats:
         """About the variance that a level's cells and steps add to what the drift carries."""
         grid, travel, steps = self._first_mesh, path.travel, self.steps(level)
         assert isinstance(grid, Grid)

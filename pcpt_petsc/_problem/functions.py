@@ -236,9 +236,9 @@ def _arranged(given: Any, shape: tuple[int, ...], count: int, of_x: bool) -> Flo
 
 
 def _real_array(given: Any) -> Floats | None:
-    if isinstance(given, list | tuple) and len({np.size(entry) for entry in given}) > 1:
-        return None
     try:
+        if isinstance(given, list | tuple) and len({np.size(entry) for entry in given}) > 1:
+            return None
         values = np.asarray(given)
     except ValueError:
         return None
@@ -246,11 +246,7 @@ def _real_array(given: Any) -> Floats | None:
 
 
 def _describe(given: Any) -> str:
-    try:
-        values = _real_array(given)
-    except ValueError:
-        values = None
-    if values is not None:
+    if (values := _real_array(given)) is not None:
         return f"shape {values.shape}"
     if isinstance(given, list | tuple):
         return f"a nested list of length {len(given)} and uneven shape"

@@ -21,7 +21,8 @@ class Poisson:
     """At this `rate`, a coefficient, the state moves to `to(x, z)`. The drift is not compensated.
 
     `marks` is z's law: a frozen scipy.stats law, or (values, probabilities). Without it, `to`
-    takes no z. `to` may go on to take the control, and may name `t`.
+    takes no z. `to` may go on to take the control, and may name `t`. A parameter with a default
+    is left to it, unless it is named `q` or `t`.
     """
 
     rate: Any

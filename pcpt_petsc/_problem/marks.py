@@ -95,6 +95,8 @@ def _support(law: Any) -> tuple[Floats, Floats]:
         if last - first > _MOST_VALUES:
             raise ValueError
         values = np.arange(first, last + 1)
+    else:  # a frozen law may be shifted
+        values = values + (law.support()[0] - np.min(values))
     return np.asarray(values, dtype=float), law.pmf(values)
 
 

@@ -148,7 +148,8 @@ class Problem(HoldsFunctions):
             )
 
     def _check_events(self) -> None:
-        listed = (self.events,) if isinstance(self.events, Event) else tuple(self.events)
+        given = () if self.events is None else self.events
+        listed = tuple(given) if np.iterable(given) else (given,)
         object.__setattr__(self, "events", listed)
         for event in listed:
             if not isinstance(event, Event):

@@ -5,11 +5,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Mask
 from .._errors import ToleranceError, format_point
 from .._planning.features.sources import Source, sources
-from .._planning.probing import Probe
+from .._planning.probing import Probe, evenly_chosen
 from .._planning.survey import Survey
+from .._problem.jumps import JumpLaw
 
 _MOST_STATES, _MOST_MARKS = 200, 20
 
@@ -19,20 +20,22 @@ def refuse_steps_on_atoms(survey: Survey) -> None:
     if not problem.jumps:
         return
     probe, start = Probe(problem), survey.points
-    still = np.flatnonzero(~(probe.variances(start).any(axis=1) | probe.drifts(start).any((0, 2))))
+    still = np.flatnonzero(_is_still(probe, start).any(axis=1))
     if not still.size:
         return
-    on_a_lattice = not any(law.marks.is_continuous for law in probe.data.jumps)
-    if problem._averages and on_a_lattice and any(survey.in_space.axes[a].between for a in still):
+    on_a_lattice = not any(law.marks.is_continuous for law in _laws(probe))
+    stepped = [bool(axis.between) for axis in survey.in_space.axes]
+    if problem._averages and on_a_lattice and (_is_still(probe, start).all(axis=1) & stepped).any():
         raise ToleranceError(
             "The tolerance cannot be judged: the state moves only on a lattice, and the average "
             "depends on which one, since the data have steps. Solve at a given size, with cells "
             "that put the nodes on your lattice; or state it as regimes=Markov(...)."
         )
     states = _reached(probe, np.array([problem.domain.lower]).T if problem._averages else start)
+    resting = _is_still(probe, states)
     for source in sources(probe):
         for axis in still:
-            if (steps := _steps(probe, source, states, axis)).any():
+            if (steps := _steps(probe, source, states, axis) & resting[axis]).any():
                 raise ToleranceError(
                     f"The tolerance cannot be judged: {source.function.name} has a step at x = "
                     f"{format_point(states[:, steps.argmax()])}, where the process may rest, and "
@@ -41,9 +44,18 @@ def refuse_steps_on_atoms(survey: Survey) -> None:
                 )
 
 
+def _is_still(probe: Probe, x: Floats) -> Mask:
+    """For each axis and point, whether there is neither noise nor drift."""
+    return (probe.variances(x) == 0) & ~probe.drifts(x).any(axis=0)
+
+
+def _laws(probe: Probe) -> list[JumpLaw]:
+    return [law for part in evenly_chosen(probe.problem._parts, 5) for law in part._data.jumps]
+
+
 def _reached(probe: Probe, states: Floats) -> Floats:
     """These, and where jumps of a few sizes lead from them."""
-    laws = [law for law in probe.data.jumps if not law.marks.is_continuous]
+    laws = [law for law in _laws(probe) if not law.marks.is_continuous]
     marks = [z[:, np.argsort(-p)[:_MOST_MARKS]] for z, p in (law.marks.rule(0) for law in laws)]
     count = 0
     while count < (count := states.shape[1]) < _MOST_STATES:
@@ -58,7 +70,7 @@ def _reached(probe: Probe, states: Floats) -> Floats:
     return states
 
 
-def _steps(probe: Probe, source: Source, states: Floats, axis: int) -> Floats:
+def _steps(probe: Probe, source: Source, states: Floats, axis: int) -> Mask:
     """Across a step, a span a hundred times shorter changes the function as much."""
     ends = probe.problem.domain.lower[axis], probe.problem.domain.upper[axis]
 

@@ -18,7 +18,7 @@ from .._chain.markov import chain_of
 from .._chain.stacking import all_unknowns, side_by_side
 from .._planning.listing import Listing
 from .._planning.probing import evenly_chosen
-from .._planning.search import takes_arrays
+from .._planning.searchable import takes_arrays
 from .._problem.boundary import StateConstraint
 from .._problem.controls import Game, discretise
 from .._problem.markov import ByRegime

@@ -13,7 +13,7 @@ from .._errors import OutOfTime, PcptError
 from .._planning.listing import Listing
 from .._planning.probing import Probe, evenly_chosen
 from .._planning.request import Request
-from .._planning.search import can_search
+from .._planning.searchable import can_search
 from .._planning.spacing import neighbourhood
 from .._problem.controls import Game, is_bounded, is_finite_set, spaces_of
 from .._problem.spaces import FAR

@@ -69,7 +69,7 @@ class Levels:
     def _begin(self, schedule: Schedule) -> None:
         self.schedule, d = schedule, self.probe.problem.domain.dimension
         dear = schedule.on_mesh or d + (schedule.base.search or schedule.method.is_staged) > 2
-        self.coarse = max(int(not dear), (schedule.first_seeing - 2) * schedule.is_smeared)
+        self.coarse = max(int(not dear), (schedule.first_seeing - 2) * schedule.is_diffused)
         self._planned: dict[int, list[Plan]] = {}
         self._solved: dict[int, Solution] = {}
         self._values: WeakKeyDictionary[Solution, Floats] = WeakKeyDictionary()

@@ -21,29 +21,44 @@ _SPAN = 300
 
 
 def judge_marks(levels: Levels) -> Iterator[Finding]:
-    problem, weight = levels.probe.problem, np.max(levels.job.weights)
-    if not (problem.jumps and isinstance(problem.domain, Box)):
+    """For each law, the worst over some regimes and controls."""
+    problem = levels.probe.problem
+    if not isinstance(problem.domain, Box):
         return
+    for number, law in enumerate(problem._data.jumps):
+        if not law.marks.is_continuous or law.marks.is_vector:
+            continue
+        controlled = any(function.takes_control for function in law.functions)
+        controls = levels.probe.typical_controls[: None if controlled else 1]
+        parts = evenly_chosen(problem._parts, 5)
+        step, tail = np.max([_missed(levels, p, number, q) for p in parts for q in controls], 0)
+        cause = f"a step in the `to` of {law.name}: split its law there, into two Poissons"
+        yield Finding("space", float(step), cause)
+        cause = f"the far tail of the marks of {law.name}, whose worth may be infinite: bound it"
+        yield Finding("cut", float(tail), cause)
+
+
+def _missed(levels: Levels, problem: Problem, number: int, q: object) -> tuple[float, float]:
+    """At a step, and in the tails."""
+    law, box = problem._data.jumps[number], problem.domain
     x = np.array(evenly_chosen(list(levels.points.T), 3)).T
-    part, q = problem._parts[0], levels.probe.typical_controls[0]
     time = min(problem.horizon, 1 / max(float(levels.probe.discounts(x).min()), 1e-100))
     time = 1.0 if problem._averages or time > 1e99 else time
-    for law in (law for law in part._data.jumps if law.marks.is_continuous and law.marks.size == 1):
-        marks, chances = law.marks.rule(MARKS_FOR_FFT)
-        landed = np.nan_to_num(law.landings(x, marks, q, 0.0, checked=False)).reshape(len(x), -1)
-        landed = wrapped(problem.domain, landed)
-        expected = weight * time * np.abs(law.any_rate(x, q, 0.0)).max()
+    rate = np.abs(np.nan_to_num(law.any_rate(x, q, 0.0), posinf=0.0)).max()
+    expected = np.max(levels.job.weights) * time * rate
+    marks, chances = law.marks.rule(MARKS_FOR_FFT)
+    landed = np.nan_to_num(law.landings(x, marks, q, 0.0, checked=False)).reshape(len(x), -1)
+    landed = wrapped(box, landed)
 
-        inside = np.clip(landed.T, problem.domain.lower, problem.domain.upper).T
-        values = levels.plain(levels.coarse)._sampled(inside).reshape(len(chances), -1)
-        means = np.array([chances[::k] @ values[::k] / chances[::k].sum() for k in (1, 2, 3)])
-        cause = f"a step in the `to` of {law.name}: split its law there, into two Poissons"
-        yield Finding("space", expected * float(np.ptp(means, axis=0).max()), cause)
+    inside = np.clip(landed.T, box.lower, box.upper).T
+    values = levels.plain(levels.coarse)._sampled(inside).reshape(len(chances), -1)
+    means = np.array([chances[::k] @ values[::k] / chances[::k].sum() for k in (1, 2, 3)])
 
-        paid = _payments(part, _up_to_real_sides(part, landed), q, time)
-        worth = chances * paid.reshape(len(chances), -1).max(axis=1)
-        cause = f"the far tail of the marks of {law.name}, whose worth may be infinite: bound it"
-        yield Finding("cut", expected * (_beyond(worth) + _beyond(worth[::-1])), cause)
+    paid = _payments(problem, _up_to_real_sides(problem, landed), q, time)
+    worth = chances * paid.reshape(len(chances), -1).max(axis=1)
+    return expected * np.ptp(means, axis=0).max(), expected * (
+        _beyond(worth) + _beyond(worth[::-1])
+    )
 
 
 def _up_to_real_sides(problem: Problem, x: Floats) -> Floats:

@@ -70,7 +70,7 @@ def solve_to_tolerance(
         ):
             _require_features_in_reach(controls.trial(), request, asked)
         if rtol:
-            trial = controls.trial()
+            _require_advection_in_reach(trial := controls.trial())
             _allow(job, trial.level(trial.coarse + 1), tol, rtol)
         if constrained_sides(job.survey) and not request.own_meshes:
             grade_toward_binding_sides(job.survey, controls.pilot().level(0))
@@ -208,7 +208,7 @@ def _require_features_in_reach(levels: Levels, request: Request, asked: str) -> 
 
 def _require_advection_in_reach(levels: Levels) -> None:
     schedule = levels.schedule
-    needed = schedule.seconds(schedule.first_seeing + 1) if schedule.is_smeared else 0.0
+    needed = schedule.seconds(schedule.first_seeing + 1) if schedule.is_diffused else 0.0
     if needed > levels.job.budget.seconds:
         raise ToleranceError(
             "The tolerance was not reached: the drift carries the data so far, with so little "

@@ -14,7 +14,7 @@ from .._problem.controls import numeric_controls
 from .._problem.domain import wrapped
 from .._problem.policies import Pointwise
 from .._stencils.sampling import derivatives, nearest_nodes, sample, sample_policy, transfer_weights
-from .acting import acting_lines
+from .acting_summary import acting_lines
 from .destinations import destinations
 from .files import read_record, write_record
 from .history import UNREACHABLE, WALL, Frame, Record
@@ -79,7 +79,7 @@ class Solution(Record):
             if not isinstance(self.controls[0], tuple):
                 return _shaped(values[0], shape)
             if shape:
-                return values.T.reshape(*shape, -1)
+                return values.T.reshape(*shape, len(values))
             return Pointwise(values, self.controls[0]).single(0)
         choices, shape = self._nearest(x, self._frame(t).choices)
         if not shape:

@@ -12,7 +12,7 @@ from .._arrays import Floats, Ints, Mask
 from .._mesh.grid import Grid
 from .._mesh.simplices import Mesh
 from .._mesh.turned import TurnedGrid
-from .differences import bend, slope
+from .derivatives import bend, slope
 from .grids.interpolation import Windows, guarded_cubic
 from .stencil import AnyMesh
 from .unstructured.interpolation import mesh_derivatives, mesh_weights
@@ -96,6 +96,8 @@ def derivatives(
 
 def sample_policy(mesh: Grid | Mesh, policy: Floats, x: Floats) -> Floats:
     """Nodal controls (k, size) at the points: linear, but the nearest node's across a switch."""
+    if not x.shape[1]:
+        return policy[:, :0]
     weights, corners = transfer_weights(mesh, x, higher_order=False)
     nearest, spans = policy[:, nearest_nodes(mesh, x)], np.ptp(policy[:, corners], axis=1)
     if isinstance(mesh, Mesh):

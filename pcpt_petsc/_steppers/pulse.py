@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 from .._errors import OutOfTime
-from .._linalg.options import log_stage
+from .._linalg.log import log_stage
 from .._linalg.signals import interruption, pending_signal
 from .._solution.checkpoint import Slot
 from .._solution.checkpoint_file import Progress

@@ -151,3 +151,30 @@ def test_a_loop_that_earns_for_nothing(loop, how):
 def test_an_average_with_two_closed_classes(apart):
     with pytest.raises(pcpt.SolverError, match="no single long-run average"):
         solve("average", **apart)
+
+
+def on_a_line(**fields):
+    fields = {"volatility": 0.3, "terminal": lambda x: np.cos(x[0])} | fields
+    return pcpt.Problem(domain=pcpt.Box([-8], [8]), horizon=1.0, boundary=pcpt.Neumann(), **fields)
+
+
+@pytest.mark.parametrize(
+    ("odd", "usual"),
+    [
+        ({"events": None}, {}),
+        (
+            {"volatility": lambda x: [[0.2, 0.1 * x[0]]]},
+            {"volatility": lambda x: np.hypot(0.2, 0.1 * x[0])},
+        ),
+        (
+            {"marks": stats.rv_discrete(values=([0, 1, 2], [0.2, 0.3, 0.5]))(loc=-1)},
+            {"marks": ([-1, 0, 1], [0.2, 0.3, 0.5])},
+        ),
+    ],
+)
+def test_other_ways_to_state_the_same_give_the_same(odd, usual):
+    def value(marks=None, **fields):
+        jumps = marks and [pcpt.Poisson(1.0, lambda x, z: x + z, marks)]
+        return pcpt.solve(on_a_line(jumps=jumps, **fields), cells=32, steps=4).value(0)
+
+    assert value(**odd) == pytest.approx(value(**usual), abs=1e-12)

@@ -101,3 +101,25 @@ def test_a_step_in_the_marks_that_a_parameter_moves_is_refused():
 
     with pytest.raises(pcpt.ProblemError, match="moves a jump of the `to`"):
         pcpt.sensitivities(build, {"least": 2.0}, tol=1e-2, at=0)
+
+
+def test_a_step_where_the_drift_moves_on_is_no_atom():
+    kicked = jumping(
+        pcpt.Poisson(1.0, lambda x: x + 1),
+        lambda x: 1.0 * (x[0] > 1),
+        volatility=lambda x: 0.3 * x[0],
+        domain=pcpt.Box([0], [20]),
+    )
+    at_rest, beside = (pcpt.solve(kicked, tol=1e-2, at=x).value(x) for x in (0.0, 1e-4))
+    assert at_rest == pytest.approx(beside, abs=2e-2)
+
+
+def test_a_normal_vector_of_one_mark_is_a_normal_mark():
+    jump = pcpt.Poisson(1.0, lambda x, z: x + z, stats.multivariate_normal([0.3], [[0.04]]))
+    assert pcpt.solve(jumping(jump), tol=1e-3, at=0).value(0) == pytest.approx(0.3, abs=1e-3)
+
+
+def test_a_heavy_tail_counts_under_any_control():
+    jump = pcpt.Poisson(lambda x, q: q, lambda x, z: x + z, stats.pareto(1.2))
+    with pytest.raises(pcpt.ToleranceError, match="far tail"):
+        pcpt.solve(jumping(jump, controls=[0.0, 1.0], sense="max"), tol=1e-3, at=0, budget=2)

@@ -347,3 +347,8 @@ def test_a_discounted_game_settles_though_its_searches_trade_small_gains():
     )
     riccati = (math.sqrt(3.25) - 0.5) / 1.5
     assert pcpt.solve(game, tol=1e-3, at=1).value(1) == pytest.approx(1.18 * riccati, abs=1e-3)
+
+
+def test_the_policy_at_no_points_is_empty():
+    problem = paid_alone(lambda q: q[0] - q[0] ** 2 - q[1] ** 2, pcpt.ControlBox([0, 0], [1, 1]))
+    assert pcpt.solve(problem, tol=1e-2, at=0).policy(np.array([])).shape == (0, 2)

@@ -52,8 +52,8 @@ class Arms:
         ahead = {int(a): grid.sides[2 * a + (offset[a] > 0)] for a in np.flatnonzero(offset)}
         for axis, side in ahead.items():
             if sides[side] is not Side.REFLECTING:
-                wall = self._last[axis] if offset[axis] > 0 else 0
-                length = np.minimum(length, (wall - start[axis]) / offset[axis])
+                side_place = self._last[axis] if offset[axis] > 0 else 0
+                length = np.minimum(length, (side_place - start[axis]) / offset[axis])
         self.length[self.leaving] = length
         end = start + length * offset[:, None]
         end = np.where(np.abs(end - np.round(end)) < 1e-9, np.round(end), end)

@@ -11,10 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask
-from ..._errors import ProblemError
-from ..._mesh.cleaning import describe
+from ..._errors import ProblemError, format_point
 from ..._mesh.neighbours import Neighbours
-from .moves import Mix, cheapest_mix, node_moves
+from .columns import Mix, cheapest_mix, node_moves
 from .reach import arm_moves, ellipsoid_axes, nodes_within, solution_length
 from .targets import Targets
 
@@ -103,7 +102,7 @@ def _refuse_inconsistent(neighbours: Neighbours, targets: Targets, mix: Mix) -> 
     # At the optimum, what is missed costs less than the arms' own error, so it vanishes with h.
     failed |= (missed[:, d:].max(axis=1) > 1e-2) & ~targets.normals.any(axis=(1, 2))
     if failed.any():
-        point = describe(neighbours.geometry.nodes[targets.numbers[failed][0]])
+        point = format_point(neighbours.geometry.nodes[targets.numbers[failed][0]])
         raise ProblemError(
             f"No monotone, consistent stencil exists at the node {point}: the process leaves the "
             "mesh there. Give that part of the boundary a Dirichlet condition, or refine the mesh "

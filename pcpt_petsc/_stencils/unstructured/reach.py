@@ -9,7 +9,7 @@ import numpy as np
 from ..._arrays import Floats, Ints
 from ..._mesh.neighbours import Neighbours
 from ..._mesh.rays import shoot
-from .moves import Moves, long_jumps
+from .columns import Moves, long_jumps
 from .targets import Targets
 
 _ARM_LENGTHS = np.array([0.6, 1.2, 2.4])  # times the square root of the solution's length

@@ -11,8 +11,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask
-from ..._errors import ProblemError
-from ..._mesh.cleaning import describe
+from ..._errors import ProblemError, format_point
 from ..._mesh.neighbours import Neighbours
 from ..._mesh.simplices import Mesh, neighbours_of
 from ..rows import Flux, Links, Part, Side
@@ -42,7 +41,7 @@ def mesh_stencil(
     covariance, drift = np.moveaxis(covariance, -1, 0)[asked], drift.T[asked]
     finite = np.isfinite(covariance).all(axis=(1, 2)) & np.isfinite(drift).all(axis=1)
     if not finite.all():
-        point = describe(mesh.nodes[numbers[~finite][0]])
+        point = format_point(mesh.nodes[numbers[~finite][0]])
         raise ProblemError(f"The covariance or drift is not finite at {point}. Check its function.")
     names = [name for name in mesh.sides if sides[name] is not Side.FIXED]
     normals, owners = _open_sides(mesh, numbers, names)

@@ -17,7 +17,7 @@ from ..._linalg.kernel import kernels
 from ..._linalg.tables import DISCOUNT, Tables
 from ..._linalg.team import Team
 from ..._stencils.grids import weno
-from ..._stencils.grids.steps import along_axes
+from ..._stencils.grids.offsets import along_axes
 from .gains import Gains, Terms
 
 

@@ -12,7 +12,7 @@ from ..._chain.chain import Chain, Rows
 from ..._linalg.objects import Product, Vector
 from ..._linalg.team import Team
 from ..._mesh.grid import Grid
-from ..._stencils.grids.steps import along_axes
+from ..._stencils.grids.offsets import along_axes
 from ..changes import Changes
 from ..choosing import choose, pick
 from ..leaping import Leaping

@@ -16,7 +16,7 @@ from .._stencils.rows import Side
 from .nodes import Nodes
 
 
-class Sides:
+class SideKinds:
     """An open side is natural if nothing diffuses across it, and otherwise a cut."""
 
     def __init__(self, nodes: Nodes) -> None:
