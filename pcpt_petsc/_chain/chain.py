@@ -101,6 +101,7 @@ class Chain:
         self.may_be_stopped = -self.sign in nodes.data.obstacles
         self._stop: Stop | None = None
         self.constraints = Constraints(nodes)
+        self.is_constrained = self.constraints.active
         # With a search, the one control is the policy found so far.
         self.policy: Pointwise | None = None
         self.revision = self.source_revision = 0

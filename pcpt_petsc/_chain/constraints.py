@@ -17,6 +17,7 @@ from .._problem.controls import Game
 from .._problem.domain import Box
 from .._problem.jumps import JumpLaw
 from .._problem.policies import Mixed, at_points
+from .._problem.problem import Problem
 from .nodes import Nodes
 
 _ROUNDING = 1e-12
@@ -51,7 +52,7 @@ class Constraints:
             and not nodes.plan.spaces
             and any(
                 np.isinf(self._data.reward.unchecked(nodes.x, q, t)).any()
-                for t in (0.0, problem.horizon)[: 1 + self._data.reward.varies]
+                for t in (_some_times(problem) if self._data.reward.varies else [0.0])
                 for q in nodes.plan.controls
             )
         )
@@ -157,6 +158,13 @@ class Constraints:
         raise ProblemError(
             f"No control is admissible at x = {format_point(self._nodes.x[:, node])}{when}. {cure}"
         )
+
+
+def _some_times(problem: Problem) -> list[float]:
+    """The ends, even times between them, and one between any two breaks."""
+    edges = np.array(sorted({0.0, problem.horizon, *problem.breaks}))
+    middles = evenly_chosen(((edges[1:] + edges[:-1]) / 2).tolist(), 32)
+    return [*np.linspace(0, problem.horizon, 9).tolist(), *middles]
 
 
 def _wall_normals(nodes: Nodes) -> list[Floats]:

@@ -186,6 +186,16 @@ class Jumps(Term):
             )
         ):
             return None
+        # Under every mark, two other nodes must move as the far one does.
+        others = x[:, [grid.size // 3, 3 * grid.size // 4]]
+        like = np.repeat(others[:, None], len(sizes), axis=1)
+        like[axis] = (
+            np.outer(sizes / own[far], others[axis])
+            if scales
+            else np.add.outer(sizes - own[far], others[axis])
+        )
+        if not np.allclose(law.landings(others, marks, q, t), like, 1e-9, 1e-9 * abs(own[far])):
+            return None
         landing = Convolution(
             grid,
             nodes.rows,

@@ -56,6 +56,7 @@ class MarkovChain(Chain):
         self.size, self.count = first.size * width, first.count * width
         self.free, self.fixed = (all_unknowns(each, width) for each in (first.free, first.fixed))
         self.varies = any(part.varies for part in self.parts)
+        self.is_constrained = any(part.is_constrained for part in self.parts)
         self._departures = [part.nodes.data.departures for part in self.parts]
         self._landings: dict[int, StackedLanding] = {}
         self._steady_change: Leap | None = None

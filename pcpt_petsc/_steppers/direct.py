@@ -93,7 +93,8 @@ class DirectControl(OneMeshStepper):
     def step(self, step: Step, record: bool) -> None:
         main, iteration, t = self.main, self.iteration, step.data_time
         growth = step.size / float(self._last_size[0]) if step.since_date else 0.0
-        growth *= growth <= _MOST_GROWTH
+        # A move that opens on a date makes the values jump in the first step, and that is no trend.
+        growth *= growth <= _MOST_GROWTH and not (main.acting and step.since_date == 1)
         ratio = growth if self.plan.method.order == 2 else 0.0
         size = step.size * (1 + ratio) / (1 + 2 * ratio)
         weight = ratio**2 / (1 + 2 * ratio)  # of the last change, in BDF2's start

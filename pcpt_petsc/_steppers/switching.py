@@ -81,7 +81,7 @@ class SwitchingSystem(Stepper):
         """A regime that is not allowed at a node is neither entered nor kept there."""
         barred = {}
         for number, layer in self._layers.items():
-            if layer.chain.constraints.active:
+            if layer.chain.is_constrained:
                 numbers = range(len(self.plan.controls))
                 barred[number] = np.array([layer.chain.forbidden(j, t) for j in numbers])
                 ways_out(barred[number].T, self.plan.switches, layer.chain)

@@ -123,3 +123,70 @@ def test_a_heavy_tail_counts_under_any_control():
     jump = pcpt.Poisson(lambda x, q: q, lambda x, z: x + z, stats.pareto(1.2))
     with pytest.raises(pcpt.ToleranceError, match="far tail"):
         pcpt.solve(jumping(jump, controls=[0.0, 1.0], sense="max"), tol=1e-3, at=0, budget=2)
+
+
+@pytest.mark.parametrize("breaks", [(), (0.52, 0.525)])
+def test_an_impulse_that_pays_for_a_moment_is_paid_once(breaks):
+    def pays(x, z, t):
+        return np.where((x[0] < 0) & (t > 0.52) & (t < 0.525), 1.0, -1.0)
+
+    offer = pcpt.Problem(
+        domain=pcpt.Box([-2], [2]),
+        horizon=1.0,
+        sense="max",
+        volatility=0.1,
+        terminal=0.0,
+        boundary=pcpt.Neumann(),
+        impulses=[pcpt.Impulse(lambda x, z: 1.5 + 0 * x, pays, [0])],
+        breaks=breaks,
+    )
+    assert pcpt.solve(offer, tol=1e-3, at=-1).value(-1) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_jump_that_is_a_shift_only_under_most_marks_is_no_convolution():
+    jump = pcpt.Poisson(2.0, lambda x, z: np.where(z > 1.5, 0 * x, x + 0 * z), stats.norm())
+    reset = jumping(jump, volatility=0.0, domain=pcpt.Box([-4], [4]))
+    right = 1.5 * math.exp(-2 * stats.norm.sf(1.5))
+    assert pcpt.solve(reset, cells=400, steps=50).value(1.5) == pytest.approx(right, abs=0.02)
+
+
+def test_a_narrow_window_in_a_sides_data_is_seen():
+    room = pcpt.Problem(
+        domain=pcpt.Box([0, 0], [1, 1]),
+        horizon=math.inf,
+        volatility=np.eye(2),
+        boundary=pcpt.Dirichlet(lambda x: 1.0 * (abs(x[1] - 0.53) < 0.004)),
+    )
+    solution = pcpt.solve(room, tol=3e-3, at=(0.1, 0.53))
+    assert solution.value(0.1, 0.53) == pytest.approx(0.02546, abs=3e-3)  # by Fourier's series
+
+
+def test_a_control_that_one_regime_bars_does_not_depend_on_the_order_of_the_states():
+    def value(states):
+        fleet = pcpt.Problem(
+            domain=pcpt.Box([-1], [1]),
+            horizon=1.0,
+            controls=[0, 1],
+            sense="max",
+            volatility=0.2,
+            terminal=0.0,
+            reward=lambda x, q, regime: (-np.inf if q and regime == "storm" else q) + 0 * x[0],
+            switching_costs=[[0, 0.2], [0.2, 0]],
+            regimes=pcpt.Markov(states, [[0, 1], [1, 0]]),
+        )
+        return pcpt.solve(fleet, cells=4, steps=20).regimes[states.index("calm")].value(0)
+
+    assert value(["calm", "storm"]) == pytest.approx(value(["storm", "calm"]))
+
+
+def test_a_reward_may_bar_a_control_for_a_while():
+    season = pcpt.Problem(
+        domain=pcpt.Box([-1], [1]),
+        horizon=1.0,
+        controls=[0, 1],
+        sense="max",
+        terminal=0.0,
+        reward=lambda x, q, t: (-np.inf if q and 0.3 < t < 0.6 else q) + 0 * x[0],
+        breaks=[0.3, 0.6],
+    )
+    assert pcpt.solve(season, cells=4, steps=20).value(0) == pytest.approx(0.7)

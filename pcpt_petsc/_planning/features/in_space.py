@@ -25,7 +25,7 @@ from .lines import (
     where_steep,
 )
 from .of_regions import RegionSurvey
-from .sources import Role, Source, sources
+from .sources import Role, Source, side_sources, sources
 
 # Samples an axis over the whole domain, by dimension. A feature as wide as 1e-4 of the domain in
 # 1D, or a square or disc of 2e-3 of each side in 2D, holds one.
@@ -66,7 +66,7 @@ def space_features(probe: Probe, near: Floats, breaks: Iterable[float]) -> Space
         sorted(itertools.pairwise(edges), key=lambda piece: piece[1] - piece[0]), 4
     )
     shares = (0.41,) if len(pieces) > 1 else (0.13, 0.83)
-    for source in sources(probe):
+    for source in (*(s for s in sources(probe) if s.role is not Role.OFFER), *side_sources(probe)):
         times = [(source.time or 0.0, 0.0)]
         if source.time is None and source.function.varies:
             times = [(a + share * (b - a), 1e-3 * (b - a)) for a, b in pieces for share in shares]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Floats
+from ..._problem.boundary import FarField
+from ..._problem.domain import Box
 from ..._problem.events import CashFlow, Decision, Exercise, function_of
 from ..._problem.functions import NO_CONTROL, UserFunction
 from ..._problem.problem import Problem
@@ -25,6 +28,7 @@ class Role(enum.Enum):
     STOP = "what stopping pays"
     EDGE = "the edge of a region"
     MOVE = "where an event moves the state"
+    OFFER = "what an impulse pays, or where it leads; watched in time alone"
     PAYMENT = "terminal data or a cash flow, which are averaged around each node"
 
 
@@ -86,9 +90,37 @@ def _sources(probe: Probe, problem: Problem) -> Iterator[Source]:
     for push in data.pushes:
         yield from source(push.direction, Role.DYNAMICS)
         yield from source(push.reward, Role.DYNAMICS)
+    for options in data.impulses:
+        space, choices = options.space, evenly_chosen(options.listed or (), 3)
+        if space:
+            usual = np.array([space.usual(k) for k in range(space.size)])
+            choices = [space.controls(usual @ np.array([[0.37], [0.63]])).single(0)]
+        for function in (options.reward, options.to):
+            if function.varies:
+                yield Source(function, Role.OFFER, choices)
     for event in (event for event in problem.events if not isinstance(event, Decision)):
         function = function_of(event, problem.domain.dimension)
         distinct[type(event), id(function.given), event.time * function.varies] = event, function
     for event, function in evenly_chosen(list(distinct.values()), _MOST_EVENTS):
         role = {CashFlow: Role.PAYMENT, Exercise: Role.STOP}.get(type(event), Role.MOVE)
         yield from source(function, role, event.time, problem._stop_sign * (role is Role.STOP))
+
+
+def side_sources(probe: Probe) -> Iterator[Source]:
+    """The given data of a box's real sides, each continued unchanged along its normal."""
+    box = probe.problem.domain
+    if not isinstance(box, Box) or box.dimension == 1:
+        return
+    for side, condition in probe.data.conditions.items():
+        data = probe.data.boundary_data.get(side)
+        if data and callable(data.given) and not isinstance(condition, FarField):
+            axis, upper = box.face(side)
+            place, q = (box.upper if upper else box.lower)[axis], probe.typical_controls[0]
+            continued = functools.partial(_on_side, data, axis, place, q, probe.times[-1])
+            yield Source(UserFunction(data.name, continued), Role.DYNAMICS, [NO_CONTROL])
+
+
+def _on_side(data: UserFunction, axis: int, place: float, q: Any, when: float, x: Floats) -> Floats:
+    x = x.copy()
+    x[axis] = place
+    return data.unchecked(x, q, when) + np.zeros(x.shape[1])
