@@ -47,9 +47,7 @@ class Probe:
         ]
         if isinstance(controls, Game) or is_finite_set(controls):
             return evenly_chosen(listed[1:-1] or listed, 3)
-        space = space_of(controls)
-        usual = np.array([space.usual(k) for k in range(space.size)])
-        return [space.controls(usual @ np.array([[0.37], [0.63]])).single(0)]
+        return [space_of(controls).typical()]
 
     @property
     def is_linear(self) -> bool:
@@ -87,23 +85,25 @@ class Probe:
         return bool(np.ptp(slopes[oblique], axis=0).max() > 0.05 or not oblique.all())
 
     @cached_property
-    def controls_the_covariance(self) -> bool:
+    def _spread_covariances(self) -> Floats:
         domain = self.problem.domain
-        each = self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
-        by_control = each.reshape(len(self.controls), -1)
+        return self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
+
+    @cached_property
+    def controls_the_covariance(self) -> bool:
+        by_control = self._spread_covariances.reshape(len(self.controls), -1)
         return not (by_control == by_control[0]).all()
 
     @cached_property
     def suits_compact_rows(self) -> bool:
         """Cross derivatives that are not monotone are safe if no control acts on the covariance,
         and no correlation is near ±1. They are dropped on a side, whose slope must not vary."""
-        domain, conditions = self.problem.domain, self.data.conditions.values()
+        conditions = self.data.conditions.values()
         if any(isinstance(c, Neumann) and callable(c.slope) for c in conditions):
             return False
         if self.controls_the_covariance:
             return False
-        each = self.covariances(spread_points(np.array([domain.lower, domain.upper]), 31))
-        matrices = np.concatenate(np.moveaxis(each, -1, 0))
+        matrices = np.concatenate(np.moveaxis(self._spread_covariances, -1, 0))
         deviations = np.sqrt(np.abs(np.einsum("nii->ni", matrices))) + 1e-150
         scaled = matrices / deviations[:, None] / deviations[:, :, None]
         np.einsum("nii->ni", scaled)[:] = 1.0

@@ -92,6 +92,11 @@ class Space:
             upper if upper < math.inf else near + reach
         )
 
+    def typical(self) -> Any:
+        """A control away from the ends and the middle, which may all be special."""
+        usual = np.array([self.usual(k) for k in range(self.size)])
+        return self.controls(usual @ np.array([[0.37], [0.63]])).single(0)
+
     def line(self, coordinate: int, count: int, crowded: int = 0) -> Floats:
         """`count` points evenly over the range. A range may be far wider than the control needs,
         so `crowded` more lie on each side of its point nearest 0, each 4 times closer to it."""

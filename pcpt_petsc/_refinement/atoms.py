@@ -20,12 +20,13 @@ def refuse_steps_on_atoms(survey: Survey) -> None:
     if not problem.jumps:
         return
     probe, start = Probe(problem), survey.points
-    still = np.flatnonzero(_is_still(probe, start).any(axis=1))
+    at_start = _is_still(probe, start)
+    still = np.flatnonzero(at_start.any(axis=1))
     if not still.size:
         return
     on_a_lattice = not any(law.marks.is_continuous for law in _laws(probe))
     stepped = [bool(axis.between) for axis in survey.in_space.axes]
-    if problem._averages and on_a_lattice and (_is_still(probe, start).all(axis=1) & stepped).any():
+    if problem._averages and on_a_lattice and (at_start.all(axis=1) & stepped).any():
         raise ToleranceError(
             "The tolerance cannot be judged: the state moves only on a lattice, and the average "
             "depends on which one, since the data have steps. Solve at a given size, with cells "

@@ -91,10 +91,8 @@ def _sources(probe: Probe, problem: Problem) -> Iterator[Source]:
         yield from source(push.direction, Role.DYNAMICS)
         yield from source(push.reward, Role.DYNAMICS)
     for options in data.impulses:
-        space, choices = options.space, evenly_chosen(options.listed or (), 3)
-        if space:
-            usual = np.array([space.usual(k) for k in range(space.size)])
-            choices = [space.controls(usual @ np.array([[0.37], [0.63]])).single(0)]
+        space = options.space
+        choices = [space.typical()] if space else evenly_chosen(options.listed or (), 3)
         for function in (options.reward, options.to):
             if function.varies:
                 yield Source(function, Role.OFFER, choices)

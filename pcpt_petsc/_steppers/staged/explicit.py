@@ -10,8 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..._arrays import Floats, Mask
 from ..._chain.choices import Stop
 from ..._planning.timeline import Step
@@ -36,7 +34,9 @@ class Explicit(StagedStepper):
         for part in range(parts):
             if varies or not part:
                 self._set_bounds(step.data_time + step.size * (1 - (part + 1) / parts))
-                self._bound(turns[main][0])
+                # Long steps' stages would magnify the gap to an obstacle that has moved.
+                if not self.plan.method.monotone:
+                    Stop(self._bounds).apply(turns[main][0])
             self._take(stages, step.size / parts, turns)
         for layer, vectors in turns.items():
             layer.values[:] = self.gains[layer].get(vectors[0])
@@ -48,11 +48,6 @@ class Explicit(StagedStepper):
         self._bounds = {sign: self.gains[self.main].put(paid, to) for (sign, paid), to in pairs}
         if self._stop:
             self.team.check()
-
-    def _bound(self, vector: Floats) -> None:
-        """Long steps' stages would magnify the gap to an obstacle that has moved."""
-        for sign, bound in self._bounds.items() if not self.plan.method.monotone else ():
-            (np.maximum if sign > 0 else np.minimum)(vector, bound, out=vector)
 
     def _take(self, stages: Sequence[Stage], size: float, turns: dict[Layer, list[Floats]]) -> None:
         """Each layer's vectors are the start, the first stage, and three for the others in turn."""
